@@ -1,0 +1,6 @@
+"""Amaranth components and Verilog export."""
+
+from .core import Core, build
+from .exporter import export
+
+__all__ = ["Core", "build", "export"]

@@ -1,0 +1,12 @@
+"""Specifications, coefficient design, the golden model and stored formats. No Amaranth."""
+
+from .chip import Chip
+from .core_plan import Plan
+from .designer import design
+from .golden import Model, compute
+from .integer_design import Design
+from .planner import plan
+from .spec import Spec
+from .store import load_plan
+
+__all__ = ["Chip", "Design", "Model", "Plan", "Spec", "compute", "design", "load_plan", "plan"]

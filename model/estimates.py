@@ -1,0 +1,139 @@
+"""Expected cost and clock rate, fitted to Yosys and nextpnr by `benchmarks/estimates.py`."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+from .chip import Chip
+from .circuit import PIPELINES, Circuit
+from .circuit_cost import tally
+from .core_plan import Estimate
+from .integer_design import Design
+from .serial_layout import RAM_GAP, SerialLayout
+from .words import signed_bits
+
+# The operand widths of a DSP block, and a RAM block's bits and widest port.
+_DSP_SHAPES = {"ice40": (16, 16), "xilinx": (18, 25), "intel": (27, 27)}
+_RAM_SHAPES = {"ice40": (4096, 16), "intel": (10240, 40)}
+_SMALL_RAM_WORDS = 64  # Other families keep this much in LUTs.
+# What a block is worth in logic cells when architectures are compared.
+_DSP_WORTH, _RAM_WORTH = 150, 60
+
+
+def worth(estimate: Estimate) -> int:
+    return estimate.logic + _DSP_WORTH * estimate.dsp + _RAM_WORTH * estimate.bram
+
+
+def _total(parts: Iterable[tuple[float, int, int]]) -> Estimate:
+    logic, dsp, bram = map(sum, zip(*parts, strict=True))
+    return Estimate(round(logic), int(dsp), int(bram))
+
+
+def _flip_flops(chip: Chip, count: float) -> tuple[float, int, int]:
+    return (count if chip.family == "ice40" else 0), 0, 0
+
+
+def _multiplier(chip: Chip, a_bits: int, b_bits: int, digits: float) -> tuple[float, int, int]:
+    """One product. `digits` is the number of partial products if it is made of logic."""
+    if chip.dsp == 0 or digits <= 1:
+        return 2.4 * max(digits - 1, 0) * a_bits + _flip_flops(chip, a_bits)[0], 0, 0
+    shape = _DSP_SHAPES.get(chip.family, (18, 18))
+    widths = sorted((a_bits, b_bits))
+    # Yosys makes a slice of one bit from logic.
+    tiles = [max(1, math.ceil((bits - 1) / size)) for bits, size in zip(widths, shape, strict=True)]
+    splits = sum(math.ceil(bits / size) - 1 for bits, size in zip(widths, shape, strict=True))
+    return 1.4 * splits * (a_bits + b_bits), tiles[0] * tiles[1], 0
+
+
+def _memory(chip: Chip, words: int, bits: int, constant: bool = False) -> tuple[float, int, int]:
+    if constant and words <= _SMALL_RAM_WORDS:
+        return bits * math.ceil(words / 16) ** 1.2, 0, 0
+    if chip.family != "ice40" and words <= _SMALL_RAM_WORDS:
+        return 2.0 * bits * math.ceil(words / 16), 0, 0
+    capacity, widest = _RAM_SHAPES.get(chip.family, (18432, 36))
+    blocks = min(
+        math.ceil(bits / width) * math.ceil(words * width / capacity)
+        for width in (widest, widest // 2, widest // 4, widest // 8)
+    )
+    return 0, 0, blocks
+
+
+def _line(chip: Chip, depths: Iterable[int], bits: int) -> Estimate:
+    parts = [(0.0, 0, 0)]
+    for before, after in pairwise(sorted({0, *depths})):
+        if after - before < RAM_GAP:
+            parts.append(_flip_flops(chip, (after - before) * bits))
+        else:
+            parts += [_memory(chip, after - before, bits), _flip_flops(chip, bits), (3, 0, 0)]
+    return _total(parts)
+
+
+def _boundary(design: Design, chip: Chip) -> Estimate:
+    spec = design.spec
+    out_bits = sum(field.bits for field in design.outputs) * max(1, spec.lanes // spec.decimate)
+    parts = [_flip_flops(chip, spec.lanes * spec.input_bits), (8, 0, 0)]
+    if spec.backpressure:
+        parts += [(out_bits, 0, 0), _flip_flops(chip, out_bits)]
+    if design.saturates:
+        parts.append((1.3 * out_bits, 0, 0))
+    return _total(parts)
+
+
+def of_circuit(design: Design, circuit: Circuit, chip: Chip) -> Estimate:
+    spec, setting, parts = design.spec, circuit.setting, tally(circuit)
+    if chip.family == "ice40":
+        lane = [(parts.cells - parts.line_registers, 0, 0)]
+    else:
+        # Each chain spends a slice on entering, one on leaving, and half of one on rounding up.
+        lane = [(parts.adder_bits + 4.5 * parts.chains + parts.inverting_registers, 0, 0)]
+    for operation in circuit.operations:
+        if operation.kind == "multiply":
+            bits = signed_bits(operation.factor - spec.reload)
+            digits = bits if spec.reload else operation.factor.bit_count()
+            lane.append(_multiplier(chip, len(operation.a), bits, digits))
+    lanes = max(1, spec.lanes // spec.decimate)
+    lines = []
+    for column in range(setting.block):
+        ages = (age + index * spec.decimate for age in circuit.taps for index in range(lanes))
+        depths = (age // setting.block for age in ages if age % setting.block == column)
+        lines.append(_line(chip, [depth * spec.channels for depth in depths], spec.input_bits))
+    stored_taps = _flip_flops(chip, 2 * spec.reload * len(design.slots) * design.coefficient_bits)
+    return _total([*lane * lanes, *lines, stored_taps, _boundary(design, chip)])
+
+
+def of_serial(layout: SerialLayout, chip: Chip) -> Estimate:
+    design, spec, steps = layout.design, layout.design.spec, layout.steps
+    bits, step_bits = spec.input_bits, steps.bit_length()
+    sum_bits = signed_bits(design.peak_sum)
+    parts = [_boundary(design, chip), (sum_bits + 4 * step_bits + 10, 0, 0)]
+    parts.append((layout.rounds * (design.q_bits + 8), 0, 0))
+    for index in range(layout.multipliers):
+        tap_bits = signed_bits(layout.coefficient_peak(index) - spec.reload)
+        parts += [
+            _multiplier(chip, bits + 1, tap_bits, tap_bits),
+            _memory(chip, steps * (4 if spec.reload else 1), tap_bits, not spec.reload),
+            (bits + 5 + (index > 0) * (bits + tap_bits + 4), 0, 0),
+        ]
+    if layout.in_ram:
+        for bank in layout.banks:
+            parts += [_memory(chip, 1 << bank.address_bits, bits), _flip_flops(chip, bits)]
+        pointers = {bank._replace(source=bank.source is None) for bank in layout.banks}
+        parts += [(3.5 * bank.address_bits + 8, 0, 0) for bank in pointers]
+    else:
+        ages = [age for share in layout.shares for fold in share if fold for age in fold[:2]]
+        parts.append(_line(chip, [age * spec.channels + 1 for age in ages], bits))
+        parts.append((2 * layout.multipliers * bits * max(1, 0.7 * steps - 0.4), 0, 0))
+    if spec.output != "q":
+        centre = design.group_delay - design.slots[-1].new
+        parts += [_line(chip, [centre * spec.channels], bits), _flip_flops(chip, bits)]
+    return _total(parts)
+
+
+def clock_rate(design: Design, pipeline: int, chip: Chip) -> float:
+    """A cautious guess, in Hz, at how fast adders run at this --pipeline level."""
+    per_clock, longest_carry = PIPELINES[pipeline]
+    carry = min(longest_carry, signed_bits(design.peak_sum))
+    # Nanoseconds for a path with no carry, for each bit of carry, and for each further adder.
+    fixed, per_bit, per_adder = (3.4, 0.15, 2.4) if chip.family == "ice40" else (2.9, 0.05, 1.9)
+    period = fixed + per_bit * carry + per_adder * (per_clock - 1)
+    return 1e9 / (period * (2.6 if chip.slow else 1))

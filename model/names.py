@@ -1,0 +1,56 @@
+"""Names that users choose: which are legal, and what a misspelt one probably meant."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+# Verilog and SystemVerilog keywords: tools read a .v file as either.
+_VERILOG = """accept_on alias always always_comb always_ff always_latch and assert assign assume
+automatic before begin bind bins binsof bit break buf bufif0 bufif1 byte case casex casez cell
+chandle checker class clocking cmos config const constraint context continue cover covergroup
+coverpoint cross deassign default defparam design disable dist do edge else end endcase endchecker
+endclass endclocking endconfig endfunction endgenerate endgroup endinterface endmodule endpackage
+endprimitive endprogram endproperty endsequence endspecify endtable endtask enum event eventually
+expect export extends extern final first_match for force foreach forever fork forkjoin function
+generate genvar global highz0 highz1 if iff ifnone ignore_bins illegal_bins implements implies
+import incdir include initial inout input inside instance int integer interconnect interface
+intersect join join_any join_none large let liblist library local localparam logic longint
+macromodule matches medium modport module nand negedge nettype new nexttime nmos nor
+noshowcancelled not notif0 notif1 null or output package packed parameter pmos posedge primitive
+priority program property protected pull0 pull1 pulldown pullup pulsestyle_ondetect
+pulsestyle_onevent pure rand randc randcase randsequence rcmos real realtime ref reg reject_on
+release repeat restrict return rnmos rpmos rtran rtranif0 rtranif1 s_always s_eventually
+s_nexttime s_until s_until_with scalared sequence shortint shortreal showcancelled signed small
+soft solve specify specparam static string strong strong0 strong1 struct super supply0 supply1
+sync_accept_on sync_reject_on table tagged task this throughout time timeprecision timeunit tran
+tranif0 tranif1 tri tri0 tri1 triand trior trireg type typedef union unique unique0 unsigned until
+until_with untyped use uwire var vectored virtual void wait wait_order wand weak weak0 weak1 while
+wildcard wire with within wor xnor xor bool wreal std"""
+# VHDL ignores case, and the core is instantiated from VHDL too.
+_VHDL = """abs access after alias all and architecture array assert attribute begin block body
+buffer bus case component configuration constant context default disconnect downto else elsif end
+entity exit file for force function generate generic group guarded if impure in inertial inout is
+label library linkage literal loop map mod nand new next nor not null of on open or others out
+package parameter port postponed procedure process protected pure range record register reject
+release rem report return rol ror select severity shared signal sla sll sra srl subtype then to
+transport type unaffected units until use variable wait when while with xnor xor"""
+_TAKEN = re.compile(r"clk|rst|overrun|verify|report|sweep|[sm]_axis_\w+|hilbertgen_\w+")
+
+
+def module_name(value: object) -> str:
+    """Check that `value` can name a Verilog module, a VHDL component and a file."""
+    if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", value):
+        raise ValueError(
+            f"must be up to 64 letters, digits and underscores, no digit first, not {value!r:.80}"
+        )
+    if value in _VERILOG.split() or value.lower() in _VHDL.split():
+        raise ValueError(f"cannot be {value!r}: that is a keyword in Verilog or VHDL")
+    if _TAKEN.fullmatch(value.lower()):
+        raise ValueError(f"cannot be {value!r}: a port or a file of the core has that name")
+    return value
+
+
+def suggestion(word: str, known: Iterable[str], count: int = 1) -> str:
+    """Return "; did you mean ...?" for the nearest known names, or nothing."""
+    matches = difflib.get_close_matches(word.lower()[:100], sorted(known), n=count, cutoff=0.55)
+    return f"; did you mean {' or '.join(matches)}?" if matches else ""

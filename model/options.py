@@ -1,0 +1,96 @@
+"""How one field of a specification is declared, read and checked."""
+
+import dataclasses
+import math
+import operator
+import re
+from collections.abc import Callable
+from typing import Any
+
+from .names import suggestion
+from .units import parse_frequency
+
+Reader = Callable[[Any], Any]
+
+
+def option(default: Any, read: Reader, group: str, metavar: str, text: str) -> Any:
+    """Declare a field once, for Python, spec files and the command line alike."""
+    return dataclasses.field(
+        default=default, metadata={"read": read, "group": group, "metavar": metavar, "help": text}
+    )
+
+
+def flag_name(field: str) -> str:
+    return "--" + field.replace("_", "-")
+
+
+def whole(low: int, high: int, *words: str) -> Reader:
+    """A reader of integers from `low` to `high`, or one of `words`."""
+
+    def read(value: Any) -> int | str:
+        if isinstance(value, str) and value.strip().lower() in words:
+            return value.strip().lower()
+        try:
+            exact = isinstance(value, str) or (isinstance(value, float) and value.is_integer())
+            number = int(value) if exact else operator.index(value)
+        except (TypeError, ValueError):
+            number = None
+        if number is None or isinstance(value, bool) or not low <= number <= high:
+            others = "".join(f"{word} or " for word in words)
+            raise ValueError(
+                f"must be {others}a whole number from {low} to {high}, not {value!r:.60}"
+            )
+        return number
+
+    return read
+
+
+def decibels(low: float, high: float) -> Reader:
+    def read(value: Any) -> float:
+        try:
+            number = float(re.sub(r"(?i)\s*db\s*$", "", value) if isinstance(value, str) else value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if isinstance(value, bool) or not low <= number <= high:
+            raise ValueError(f"must be {low:g} to {high:g} dB, not {value!r:.60}")
+        return number
+
+    return read
+
+
+def one_of(*choices: str) -> Reader:
+    def read(value: Any) -> str:
+        word = str(value).strip().lower().replace("_", "-")
+        if word not in choices:
+            raise ValueError(
+                f"must be one of {', '.join(choices)}, not {value!r:.60}{suggestion(word, choices)}"
+            )
+        return word
+
+    return read
+
+
+def switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"must be true or false, not {value!r:.60}")
+    return value
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"must be a name, not {value!r:.60}")
+    return value.strip()
+
+
+def positive_frequency(value: Any) -> float:
+    hertz = parse_frequency(value)
+    if not 1e-9 <= hertz <= 1e15:
+        raise ValueError(f"must be above 0 and at most 1e15 Hz, not {value!r}")
+    return hertz
+
+
+def frequency_pair(value: Any) -> tuple[float, float]:
+    parts = value.split(":") if isinstance(value, str) else value
+    if not hasattr(parts, "__len__") or isinstance(parts, dict) or len(parts) != 2:
+        raise ValueError(f"must be two frequencies, LOW:HIGH, such as 300:3400, not {value!r:.60}")
+    return parse_frequency(parts[0]), parse_frequency(parts[1])

@@ -1,0 +1,212 @@
+"""The wish: what a user has and needs. Flags and spec-file keys are these fields."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .names import module_name, suggestion
+from .options import (
+    decibels,
+    flag_name,
+    frequency_pair,
+    one_of,
+    option,
+    positive_frequency,
+    switch,
+    text,
+    whole,
+)
+
+MAX_TAPS = 16383
+MAX_REJECTION_DB = 160
+DEFAULT_REJECTION_DB = 60.0
+MAX_PIPELINE = 4
+
+FILTER, IMPORT, NUMBERS, HARDWARE = "filter", "your own taps", "number formats", "hardware"
+
+
+def _tap_source(value: Any) -> str | tuple[Any, ...]:
+    if isinstance(value, str | os.PathLike):
+        return str(value)
+    if not hasattr(value, "__len__") or isinstance(value, dict):
+        raise ValueError(f"must be a file name or a list of taps, not {value!r:.60}")
+    return tuple(value.tolist() if hasattr(value, "tolist") else value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """A checked specification. Text such as `fs="48k"` or `band="300:3400"` is accepted too."""
+
+    # fmt: off
+    fs: float = option(1.0, positive_frequency, FILTER, "HZ",
+        "sample rate of one channel, such as 48k (1: frequencies are fractions of it)")
+    band: tuple[float, float] | None = option(None, frequency_pair, FILTER, "LOW:HIGH",
+        "band that must meet the rejection, such as 300:3400")
+    rejection: float | None = option(None, decibels(1, MAX_REJECTION_DB), FILTER, "DB",
+        "image rejection to reach (60)")
+    taps: int | None = option(None, whole(3, MAX_TAPS), FILTER, "N",
+        "a fixed length, in place of a goal in dB")
+    filter: str = option("hilbert", one_of("hilbert"), FILTER, "KIND", "hilbert")
+    method: str | None = option(None, one_of("equiripple", "least-squares", "window", "half-band"),
+        FILTER, "NAME", "equiripple, least-squares, window or half-band (equiripple)")
+    window: str | None = option(None, one_of("rectangular", "hamming", "blackman", "kaiser"),
+        FILTER, "NAME", "rectangular, hamming, blackman or kaiser (kaiser)")
+    coeff_bits: int | None = option(None, whole(2, 32), FILTER, "N",
+        "signed width of a tap (chosen to meet the goal; 16 with --taps)")
+    optimize: str | None = option(None, one_of("none", "rejection", "area"), FILTER, "GOAL",
+        "none rounds the taps; rejection and area search the integers "
+        "(area for a goal in dB, rejection with --taps)")
+    effort: int = option(1, whole(1, 100), FILTER, "N", "search N times as long (1)")
+    stretch: int | str = option(1, whole(1, 256, "auto"), FILTER, "auto|N",
+        "replace each delay by N: far fewer multiplies, if the signal stays in a narrow band")
+    sideband: str = option("upper", one_of("upper", "lower"), FILTER, "SIDE",
+        "upper keeps positive frequencies, lower negative ones (upper)")
+
+    coeffs: str | tuple[Any, ...] | None = option(None, _tap_source, IMPORT, "FILE",
+        "use these taps instead of designing")
+    coeff_shift: int | None = option(None, whole(0, 62), IMPORT, "N",
+        "unity gain is 2**N (worked out from the gain)")
+    keep_gain: bool = option(False, switch, IMPORT, "",
+        "do not rescale a gain that is no power of two")
+    insert_zeros: bool = option(False, switch, IMPORT, "",
+        "the file leaves out the zero taps: put them back")
+
+    output: str = option("iq", one_of("iq", "q"), NUMBERS, "KIND", "iq or q (iq)")
+    input_bits: int = option(16, whole(2, 32), NUMBERS, "N", "width of a sample (16)")
+    output_bits: int | None = option(None, whole(2, 64), NUMBERS, "N",
+        "width of I and Q; narrower saturates (wide enough never to)")
+    fraction_bits: int = option(0, whole(0, 32), NUMBERS, "N",
+        "output bits below the input's LSB (0)")
+    rounding: str = option("half-even", one_of("half-even", "half-up", "truncate"), NUMBERS, "MODE",
+        "half-even, half-up or truncate (half-even)")
+
+    arch: str = option("auto", one_of("auto", "parallel", "shift-add", "serial"), HARDWARE, "NAME",
+        "auto, parallel, shift-add or serial (auto)")
+    clock: float | None = option(None, positive_frequency, HARDWARE, "HZ",
+        "the core's clock (the board's)")
+    board: str | None = option(None, text, HARDWARE, "NAME",
+        "a name from `hilbertgen boards`, or FILE.py:CLASS for your own platform")
+    device: str | None = option(None, text, HARDWARE, "PART",
+        "a bare part in place of a board, such as ice40-up5k or ecp5-25k")
+    lanes: int = option(1, whole(1, 32), HARDWARE, "P", "samples per clock (1)")
+    channels: int = option(1, whole(1, 256), HARDWARE, "C", "interleaved channels (1)")
+    decimate: int = option(1, whole(1, 2), HARDWARE, "2", "keep every second output")
+    reload: bool = option(False, switch, HARDWARE, "", "add a port that loads taps at run time")
+    pipeline: int | None = option(None, whole(0, MAX_PIPELINE), HARDWARE, "0..4",
+        "0 has the fewest registers, 4 the fastest clock (as --clock needs; else the best "
+        "speed for the area)")
+    backpressure: bool = option(True, switch, HARDWARE, "",
+        "leave out the tready ports, for a free-running ADC")
+    name: str = option("hilbert", module_name, HARDWARE, "NAME",
+        "Verilog module and file name (hilbert)")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                try:
+                    object.__setattr__(self, field.name, field.metadata["read"](value))
+                except ValueError as error:
+                    raise ValueError(f"{flag_name(field.name)} {error}") from None
+        self._check_band()
+        for clash, reason in self._clashes():
+            if clash:
+                raise ValueError(reason)
+
+    def _check_band(self) -> None:
+        if self.band is None:
+            return
+        low, high = self.band
+        band = f"--band {low:.10g}:{high:.10g}"
+        if low >= high:
+            raise ValueError(
+                f"{band} is {'empty' if low == high else 'upside down'}: give LOW:HIGH"
+            )
+        if low <= 0:
+            raise ValueError(
+                f"{band} touches 0 Hz, where no Hilbert transformer has gain: raise its low edge"
+            )
+        if high >= self.fs / 2:
+            way_out = "give --fs" if self.fs == 1 and high > 0.5 else "lower its high edge"
+            raise ValueError(
+                f"{band} reaches fs/2 = {self.fs / 2:.10g}, where the filter has no gain: {way_out}"
+            )
+
+    def _clashes(self) -> list[tuple[object, str]]:
+        imported = self.coeffs is not None
+        designing = self.taps or self.method or self.window or self.stretch != 1
+        # fmt: off
+        return [
+            (self.window and self.method not in (None, "window"),
+             f"--window goes with --method window, not {self.method}"),
+            (imported and designing,
+             "--coeffs gives the taps, so it cannot go with --taps, --method, --window or "
+             "--stretch"),
+            (imported and self.optimize not in (None, "none"),
+             "--coeffs keeps your taps, so it cannot go with --optimize"),
+            (not imported and (self.coeff_shift is not None or self.keep_gain or self.insert_zeros),
+             "--coeff-shift, --keep-gain and --insert-zeros need --coeffs"),
+            (self.board and self.device, "give --board or --device, not both"),
+            (self.lanes > 1 and self.arch == "serial",
+             "--lanes is not supported with --arch serial: use parallel or shift-add"),
+            (self.lanes > 1 and self.channels > 1,
+             "--lanes is not supported with --channels: use one core per channel"),
+            (self.decimate == 2 and self.lanes > 1 and self.lanes % 2,
+             f"--decimate 2 needs an even number of --lanes, not {self.lanes}"),
+            (self.reload and self.arch == "shift-add",
+             "--reload is not supported with --arch shift-add, whose taps are wiring: "
+             "use parallel or serial"),
+        ]
+        # fmt: on
+
+    @property
+    def design_method(self) -> str:
+        return self.method or ("window" if self.window else "equiripple")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields that differ from their defaults, with no local path."""
+        changed = {
+            field.name: value
+            for field in dataclasses.fields(self)
+            if (value := getattr(self, field.name)) != field.default
+        }
+        for key in ("coeffs", "board"):
+            if isinstance(changed.get(key), str):
+                changed[key] = Path(changed[key]).name
+        return changed
+
+    def to_flags(self) -> list[str]:
+        """The command-line words that state this specification."""
+        words = []
+        for key, value in self.to_dict().items():
+            if isinstance(value, bool):
+                words.append(flag_name(key if value else f"no_{key}"))
+            elif key == "band":
+                words += ["--band", ":".join(f"{edge:.15g}" for edge in value)]
+            elif not isinstance(value, tuple):
+                words += [
+                    flag_name(key),
+                    f"{value:.15g}" if isinstance(value, float) else str(value),
+                ]
+        return words
+
+
+def spec_fields(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn keys spelt as flags are (`input-bits`, `no-backpressure`) into `Spec` arguments."""
+    known = [field.name for field in dataclasses.fields(Spec)]
+    fields = {}
+    for key, value in keys.items():
+        name = key.strip().lower().replace("-", "_")
+        if name == "no_backpressure":
+            name, value = "backpressure", not value if isinstance(value, bool) else value
+        if name not in known:
+            spellings = [name.replace("_", "-") for name in [*known, "no_backpressure"]]
+            raise ValueError(f"unknown key {key!r:.60}{suggestion(key, spellings)}")
+        if name in fields:
+            raise ValueError(f"the key {key!r} is given twice")
+        fields[name] = value
+    return fields

@@ -1,0 +1,43 @@
+"""Frequencies and times, as people write and read them."""
+
+import math
+import re
+
+_PREFIXES = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
+_FREQUENCY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,3}))?\s*([kKMGg]?)"
+                        r"(?i:hz|s/s|sps)?\s*")  # fmt: skip
+
+
+def parse_frequency(value: object) -> float:
+    """Read 48000, "48k", "48 kHz" or "48e3" as Hz."""
+    hertz = math.nan
+    if isinstance(value, str):
+        if match := _FREQUENCY.fullmatch(value):
+            digits, exponent, prefix = match.groups()
+            # One decimal conversion, so that 44.1k is exactly 44100.
+            hertz = float(f"{digits}e{int(exponent or 0) + _PREFIXES[prefix]}")
+    elif not isinstance(value, bool):
+        try:
+            hertz = float(value)  # type: ignore[arg-type]
+        except (TypeError, OverflowError):
+            pass
+    if not math.isfinite(hertz):
+        raise ValueError(f"must be a frequency such as 48000, 48k or 1.2 MHz, not {value!r:.60}")
+    return hertz
+
+
+def with_prefix(value: float, unit: str, digits: int = 5) -> str:
+    """Format 12e6 with "Hz" as "12 MHz"."""
+    scales = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n"))
+    scale, prefix = next((pair for pair in scales if abs(value) >= pair[0]), (1, ""))
+    return f"{value / scale:.{digits}g} {prefix}{unit}"
+
+
+def format_band(band: tuple[float, float], fs: float) -> str:
+    if fs == 1:
+        return f"{band[0]:.4g} to {band[1]:.4g} of fs"
+    return f"{with_prefix(band[0], 'Hz')} to {with_prefix(band[1], 'Hz')}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,113 @@
+"""`verify`: check the Verilog that is on disk against the golden model."""
+
+import dataclasses
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+from xml.etree import ElementTree
+
+from ..model.evidence import StoredCore, open_core
+from ..model.files import StrPath, replacing, write_files
+from ..model.progress import log, step
+from ..model.store import dumps
+from .checker import Outcome
+from .scenarios import scenarios
+from .verilate import COMPILER_HINT, compiler_version
+
+SIMULATORS = ("verilator", "icarus", "amaranth")
+
+
+@dataclass(frozen=True)
+class Verification:
+    """How each scenario went."""
+
+    simulator: str
+    seed: int
+    outcomes: tuple[Outcome, ...]
+
+    @property
+    def failures(self) -> list[str]:
+        return [outcome.failure for outcome in self.outcomes if outcome.failure]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    @property
+    def samples(self) -> int:
+        return sum(outcome.samples for outcome in self.outcomes)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"passed": self.passed, "samples": self.samples, **dataclasses.asdict(self)}
+
+
+def verify(
+    folder: StrPath, *, sim: str | None = None, seed: int = 1, waves: bool = False
+) -> Verification:
+    """Run the regression; write `verify.xml` (JUnit), `verify.json` and, if asked, `verify.vcd`."""
+    core = open_core(folder)
+    if sim is None and not compiler_version():
+        log.warning(
+            "No C++ compiler was found, so the core is verified in Amaranth's simulator, not "
+            "Verilator. To check the Verilog itself, %s.",
+            COMPILER_HINT,
+        )
+        sim = "amaranth"
+    return regress(core, {"core.v": core.verilog}, "verify", sim or "verilator", seed, waves)
+
+
+def regress(
+    core: StoredCore,
+    sources: Mapping[str, str],
+    stem: str,
+    simulator: str,
+    seed: int,
+    waves: bool,
+    **details: str,
+) -> Verification:
+    """Check `sources` as an implementation of the core, and store the result as `stem`.*."""
+    if simulator not in SIMULATORS:
+        raise ValueError(f"--sim must be one of {', '.join(SIMULATORS)}, not {simulator!r}")
+    if seed < 0:
+        raise ValueError(f"--seed must not be negative, not {seed}")
+    with replacing(core.folder / f"{stem}.vcd") if waves else nullcontext() as vcd:
+        # Imported here because `run` shares this package, and must start fast.
+        if simulator == "amaranth":
+            from ..gateware import build
+            from ..gateware.exporter import to_verilog
+            from .amaranth_bench import simulate
+
+            component = build(core.plan)
+            if list(sources.values()) != [to_verilog(component)]:
+                raise ValueError(
+                    f"{core.plan.name}.v is not what {core.plan.name}.json generates, and Amaranth's "
+                    "simulator cannot read Verilog: use --sim verilator or icarus, or generate it again"
+                )
+            with step("Checking it against the model in Amaranth's simulator"):
+                outcomes = simulate(component, scenarios(core.plan, seed), seed, vcd)
+        else:
+            from .cocotb_runner import run_bench
+
+            outcomes = run_bench(core.plan, sources, simulator, seed, vcd)
+    result = Verification(simulator, seed, tuple(outcomes))
+    record = {"format": 1, **core.stamp, **details, **result.to_json()}
+    write_files(
+        core.folder, {f"{stem}.json": dumps(record), f"{stem}.xml": _junit(core.plan.name, result)}
+    )
+    return result
+
+
+def _junit(name: str, result: Verification) -> bytes:
+    counts = {"tests": str(len(result.outcomes)), "failures": str(len(result.failures))}
+    root = ElementTree.Element("testsuites", counts)
+    suite = ElementTree.SubElement(root, "testsuite", counts, name=name)
+    properties = ElementTree.SubElement(suite, "properties")
+    for key in ("simulator", "seed"):
+        ElementTree.SubElement(properties, "property", name=key, value=str(getattr(result, key)))
+    for outcome in result.outcomes:
+        case = ElementTree.SubElement(suite, "testcase", classname=name, name=outcome.scenario)
+        if outcome.failure:
+            ElementTree.SubElement(case, "failure", message=outcome.failure)
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n"

@@ -1,0 +1,88 @@
+"""The regression: what is sent to a core, and how both streams misbehave meanwhile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model import stimulus
+from ..model.core_plan import Plan
+from ..model.words import word_range
+
+_BEATS = 600
+_CLOCKS = 40_000  # A slow core gets fewer samples in each of the shorter scenarios.
+
+
+@dataclass(frozen=True)
+class Burst:
+    """Samples that follow a reset. The numbers are chances per clock."""
+
+    samples: np.ndarray
+    gaps: float = 0.0
+    stalls: float = 0.0
+    reluctant: bool = False
+    """The sink raises `tready` only after it has seen `tvalid`."""
+    hasty: float = 0.0
+    """The source of a core with no `tready` sends too soon."""
+    loads: tuple[int, ...] = ()
+    """Words for the reload port, sent while the samples flow."""
+    drained: bool = True
+    """If not, the next reset comes with samples still inside."""
+    reset_clocks: int = 1
+
+
+def scenarios(plan: Plan, seed: int) -> dict[str, list[Burst]]:
+    design, spec, rng = plan.design, plan.design.spec, np.random.default_rng(seed)
+    length = len(design.coefficients)
+    count = max(8, min(_BEATS * spec.lanes, _CLOCKS // plan.clocks_per_beat) // spec.channels)
+    # Long enough for the oldest tap to see a sample, and for a RAM's addresses to wrap.
+    long = max(4 * count, length + 8)
+
+    def burst(samples: np.ndarray, **manner: object) -> Burst:
+        return Burst(stimulus.interleaved(design, samples), **manner)  # type: ignore[arg-type]
+
+    def noisy(samples: int = count, **manner: object) -> Burst:
+        flat = stimulus.noise(design, -(-samples * spec.channels // spec.lanes) * spec.lanes, rng)
+        return Burst(flat, **manner)  # type: ignore[arg-type]
+
+    def interrupted(stalls: float, reset_clocks: int) -> Burst:
+        flat = stimulus.noise(
+            design, spec.lanes * int(rng.integers(count // 4, count // 2) | 1), rng
+        )
+        return Burst(flat, stalls=stalls, drained=False, reset_clocks=reset_clocks)
+
+    found = {
+        "power_up": [noisy(min(count, 2 * length), reset_clocks=0)],
+        "noise": [noisy(long)],
+        "impulse": [burst(stimulus.impulses(design, long))],
+        "steps": [burst(stimulus.steps(design, count))],
+        "tones": [burst(stimulus.tones(design, count))],
+        "sweep": [burst(stimulus.sweep(design, count))],
+        "full_scale": [burst(stimulus.full_scale(design))],
+        "rounding_ties": [burst(stimulus.ties(design, 2 * count, rng))],
+        "gaps": [noisy(gaps=0.5), noisy(count // 4, gaps=0.9)],
+        "reset_mid_stream": [
+            *(interrupted(stalls, clocks) for stalls in (0, 0.6) for clocks in (1, 3, 1)),
+            noisy(),
+        ],
+    }
+    if spec.backpressure:
+        found["stalls"] = [noisy(stalls=0.5), noisy(count // 4, stalls=0.9), noisy(reluctant=True)]
+        found["gaps_and_stalls"] = [noisy(2 * count, gaps=0.3, stalls=0.3)]
+    if plan.has_overrun:
+        found["overrun"] = [noisy(hasty=0.3 / plan.clocks_per_beat), noisy(count // 4)]
+    if spec.reload:
+        low, high = word_range(design.coefficient_bits)
+        pairs = len(design.slots)
+
+        def words(total: int) -> tuple[int, ...]:
+            return tuple(rng.integers(low, high, total, endpoint=True).tolist())
+
+        signs = np.where(np.arange(length) < length // 2, *design.input_range[::-1])
+        found["reload"] = [
+            noisy(loads=words(12 * pairs)),
+            burst(np.tile(np.r_[signs, ~signs], 2), loads=(low,) * pairs),
+            noisy(loads=words(7 * pairs + pairs // 2), gaps=0.3, stalls=0.3),
+            noisy(count // 2),
+            noisy(count // 2, loads=words(pairs)),
+        ]
+    return found

@@ -1,0 +1,85 @@
+// Streams samples through a Verilated core as fast as it takes them. Python loads this as a
+// library, having defined the core's shape:
+//   LANES, INPUT_BYTES, OUTPUT_LANES, FIELD_BYTES (a list), CLOCKS_PER_BEAT, BACKPRESSURE
+// Every field of tdata is whole bytes, so the ports are read and written as little-endian memory.
+#include <cstdint>
+#include <cstring>
+
+#include "Vtop.h"
+
+double sc_time_stamp() { return 0; }
+
+namespace {
+
+constexpr int field_bytes[] = {FIELD_BYTES};
+
+struct Stream {
+    VerilatedContext context;
+    Vtop top{(context.threads(1), &context)};
+
+    // One clock; returns where the next output goes.
+    int64_t* tick(int64_t* out) {
+        top.clk = 0;
+        top.eval();
+        if (top.m_axis_tvalid) {
+            auto data = reinterpret_cast<const uint8_t*>(&top.m_axis_tdata);
+            for (int lane = 0; lane < OUTPUT_LANES; lane++) {
+                for (int bytes : field_bytes) {
+                    uint64_t word = 0;
+                    for (int at = 0; at < bytes; at++) word |= uint64_t{*data++} << 8 * at;
+                    *out++ = static_cast<int64_t>(word << (64 - 8 * bytes)) >> (64 - 8 * bytes);
+                }
+            }
+        }
+        top.clk = 1;
+        top.eval();
+        return out;
+    }
+};
+
+}  // namespace
+
+extern "C" {
+
+Stream* stream_open() {
+    auto stream = new Stream;
+    int64_t discarded[OUTPUT_LANES * sizeof field_bytes];
+#if BACKPRESSURE
+    stream->top.m_axis_tready = 1;
+#endif
+    stream->top.rst = 1;
+    stream->tick(discarded);
+    stream->top.rst = 0;
+    stream->tick(discarded);  // tready rises one clock after reset.
+    return stream;
+}
+
+// Sends `beats` beats and then waits `idle` clocks. Returns the number of values written, or -1
+// if the core broke its stated rate, which would overrun `out`.
+int64_t stream_run(Stream* stream, const int64_t* in, int64_t beats, int64_t idle, int64_t* out,
+                   int64_t room) {
+    Vtop& top = stream->top;
+    int64_t* next = out;
+    const int64_t* last = out + room - OUTPUT_LANES * (sizeof field_bytes / sizeof(int));
+    for (int64_t beat = 0; beat < beats + idle; beat++) {
+        top.s_axis_tvalid = beat < beats;
+        if (beat < beats) {
+#if BACKPRESSURE
+            if (!top.s_axis_tready) return -1;
+#endif
+            auto data = reinterpret_cast<uint8_t*>(&top.s_axis_tdata);
+            for (int lane = 0; lane < LANES; lane++) {
+                std::memcpy(data + lane * INPUT_BYTES, in++, INPUT_BYTES);
+            }
+        }
+        for (int clock = 0; clock < (beat < beats ? CLOCKS_PER_BEAT : 1); clock++) {
+            if (next > last) return -1;
+            next = stream->tick(next);
+            top.s_axis_tvalid = 0;
+        }
+    }
+    return next - out;
+}
+
+void stream_close(Stream* stream) { delete stream; }
+}
