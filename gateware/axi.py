@@ -15,6 +15,15 @@ class Port(NamedTuple):
     bits: int
     meaning: str
 
+    @property
+    def range(self) -> str:
+        return f"[{self.bits - 1}:0] " * (self.bits > 1)
+
+    @property
+    def is_control(self) -> bool:
+        """Part of a stream that changes settings, which can be left idle."""
+        return self.name.startswith("s_axis_") and self.name.count("_") > 2
+
 
 def ports(plan: Plan) -> list[Port]:
     """Every port of the Verilog module, in order."""
@@ -62,7 +71,7 @@ def ports(plan: Plan) -> list[Port]:
 
 
 class AxiCore(wiring.Component):
-    """A core with the ports of its Verilog file, but for `clk` and `rst`, which are the domain's."""
+    """A core with the ports of its Verilog file, but `clk` and `rst` are the domain's."""
 
     def __init__(self, core: Core) -> None:
         self._core = core

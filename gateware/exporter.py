@@ -9,6 +9,7 @@ from ..model.store import dumps, plan_to_json
 from .axi import AxiCore, Port, ports
 from .core import Core
 from .header import header
+from .integration import integration_files
 from .verilog import Pin, convert
 
 _WAIVERS = {
@@ -55,6 +56,7 @@ def export(core: Core, folder: StrPath) -> list[Path]:
     """Write NAME.v, NAME.json and what an integrator needs; all of them or none."""
     plan = core.plan
     files = {f"{plan.name}.v": to_verilog(core), f"{plan.name}.json": dumps(plan_to_json(plan))}
+    files |= integration_files(plan)
     if isinstance(taps := plan.design.spec.coeffs, str):
         for name in files:
             refuse_overwrite(taps, Path(folder) / name)

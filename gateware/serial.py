@@ -118,9 +118,7 @@ class _Serial:
         ]
         centre = self._centre_depth()
         wanted = [depth for row in depths for depth in row] + ([centre + 1] if centre else [])
-        line = self.lines.tapped(
-            bits_of(self.sample), "x", dict.fromkeys(wanted, dict[int, bool]())
-        )
+        line = self.lines.tapped(bits_of(self.sample), "x", {depth: {} for depth in wanted})
         operands = []
         for index, row in enumerate(depths):
             choices = [join(line[depth]) for depth in row]

@@ -108,7 +108,8 @@ class _Printer:
             yield f"  {'input ' if pin.is_input else 'output'} wire {width}{pin.name}{comma}"
         yield ");"
         for signal in self.registers.values():
-            yield f"  reg {_range(len(signal))}{self._name(signal)} = {_literal(signal.init, len(signal))};"
+            bits = len(signal)
+            yield f"  reg {_range(bits)}{self._name(signal)} = {_literal(signal.init, bits)};"
         for _, memory in self.memories:
             yield from (
                 f"  reg {_range(len(p._data))}{self._name(p._data)};" for p in memory._read_ports
@@ -276,7 +277,8 @@ class _Printer:
             elif operator == "*":
                 text = " * ".join(map(self._as_signed, operands))
             elif operator == ">>" and value.shape().signed:
-                text = f"{self._as_signed(operands[0])} >>> {self._bits(operands[1], 0, len(operands[1]))}"
+                amount = self._bits(operands[1], 0, len(operands[1]))
+                text = f"{self._as_signed(operands[0])} >>> {amount}"
             else:
                 raise TypeError(f"cannot print {value!r:.200}")
             self.temporaries[id(value)] = self._unique(f"{self.target}_wide")

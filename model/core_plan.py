@@ -1,5 +1,6 @@
 """An architecture for a design. It fixes cost and timing, never the output bits."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -75,6 +76,12 @@ class Plan:
     @property
     def m_tdata_bits(self) -> int:
         return self.output_lanes * self.offsets[-1]
+
+    @property
+    def frame_samples(self) -> int:
+        """A multiple of this many input samples gives whole beats of outputs on every channel."""
+        spec = self.design.spec
+        return spec.channels * math.lcm(spec.lanes, spec.decimate)
 
     @property
     def has_overrun(self) -> bool:

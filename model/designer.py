@@ -4,6 +4,7 @@ import dataclasses
 import math
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from . import estimates, optimizer, prototype
 from .chip import Chip
@@ -25,7 +26,8 @@ def design(spec: Spec, chip: Chip | None = None) -> Design:
     """Choose the integers. `chip` only steers the search for the cheapest ones."""
     if spec.coeffs is not None:
         return imported_design(spec)
-    with step("Designing the taps"):
+    # The matrices are small, so threads only slow the search, and they could change its sums.
+    with step("Designing the taps"), threadpool_limits(1):
         return _Designer(spec, chip).run()
 
 
@@ -124,8 +126,9 @@ class _Designer:
         best = optimizer.best_of_length(self.family, length, shift, effort)
         if spec.rejection and (reached := self.family.rejection_db(best)) < spec.rejection:
             raise ValueError(
-                f"{length} taps of {shift + 1} bits reach {reached:.2f} dB, not {spec.rejection:g}: "
-                "leave out --taps to get the length that does, or leave out --rejection"
+                f"{length} taps of {shift + 1} bits reach {reached:.2f} dB, not "
+                f"{spec.rejection:g}: leave out --taps to get the length that does, or leave out "
+                "--rejection"
             )
         if self.optimize != "area":
             return best

@@ -34,6 +34,10 @@ class StoredCore(NamedTuple):
             "design_sha256": hashlib.sha256(description.encode()).hexdigest(),
         }
 
+    @property
+    def stamp_text(self) -> str:
+        return json.dumps(self.stamp) + "\n"
+
     def record(self, name: str) -> dict[str, Any] | None:
         """A stored result, only if it was made from these very files."""
         record = _read(self.folder / name)
@@ -53,6 +57,11 @@ def remove_outdated(folder: Path, plan: Plan, verilog: str) -> None:
         if _read(folder / name).get("core") == plan.name and not core.record(name):
             for file in (*companions, name):
                 (folder / file).unlink(missing_ok=True)
+    for stamp in folder.glob("*_selftest/stamp.json"):
+        if _read(stamp).get("core") == plan.name and _read(stamp) != core.stamp:
+            # Only what was generated: a vendor's tool may have left the user's work there.
+            for file in [*stamp.parent.glob("top.*"), *stamp.parent.glob("build_top.*"), stamp]:
+                file.unlink()
 
 
 def _read(path: Path) -> dict[str, Any]:

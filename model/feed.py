@@ -45,7 +45,8 @@ class Feed:
                 place = f"sample {self.samples // codes.shape[1] + row}"
                 place += f" of channel {self._columns.start + column}" * (block.shape[1] > 1)
                 raise ValueError(
-                    f"{self._source}: {place} is {'NaN' if np.isnan(codes[row, column]) else 'infinite'}"
+                    f"{self._source}: {place} is "
+                    f"{'NaN' if np.isnan(codes[row, column]) else 'infinite'}"
                 )
             full_scale = self._recording.full_scale
             if full_scale is not None and (full_scale != -low or codes.dtype.kind == "f"):
@@ -73,8 +74,9 @@ class Feed:
         design, spec, rate, found = self._design, self._design.spec, self._recording.rate, []
         if rate and spec.fs != 1 and abs(rate / spec.fs - 1) > 1e-4:
             found.append(
-                f"{self._source} has a sample rate of {with_prefix(rate, 'Hz', 7)}, but the core was "
-                f"designed for {with_prefix(spec.fs, 'Hz', 7)}, so its band moves in proportion."
+                f"{self._source} has a sample rate of {with_prefix(rate, 'Hz', 7)}, but the core "
+                f"was designed for {with_prefix(spec.fs, 'Hz', 7)}, so its band moves in "
+                "proportion."
             )
         if self.clipped:
             found.append(

@@ -123,8 +123,8 @@ class _Import:
                 (1, 1): "band-stop",
             }
             return (
-                f"the taps are symmetric, not antisymmetric: they look like a {kinds[ends]} filter, "
-                "not a Hilbert transformer"
+                f"the taps are symmetric, not antisymmetric: they look like a {kinds[ends]} "
+                "filter, not a Hilbert transformer"
             )
         if len(taps) > 3 and all(taps[len(taps) // 2 :] * taps[: -(len(taps) // 2)] >= 0):
             looks = "half of a filter, or one that is not linear-phase"
@@ -214,6 +214,6 @@ class _Import:
         even, odd = np.count_nonzero(after[::2]), np.count_nonzero(after[1::2])
         if even and odd:
             self.notes.append(
-                f"{2 * even} taps at even distances from the centre are not zero. They are built as "
-                f"given, and cost {even} more multiplies ({even + odd}, not {odd})."
+                f"{2 * even} taps at even distances from the centre are not zero. They are built "
+                f"as given, and cost {even} more multiplies ({even + odd}, not {odd})."
             )

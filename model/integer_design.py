@@ -63,6 +63,11 @@ class Design:
         return len(self.coefficients) // 2
 
     @property
+    def memory_samples(self) -> int:
+        """How long a sample goes on affecting the output."""
+        return len(self.coefficients)
+
+    @property
     def dropped_bits(self) -> int:
         """How many low bits of the sum are rounded away."""
         return self.coefficient_shift - self.spec.fraction_bits

@@ -54,7 +54,8 @@ def completed(stored: Plan) -> Plan:
     }
     if stored.graph.folds() != weights:
         raise ValueError(
-            "the stored graph does not compute the stored coefficients: to change taps, use --coeffs"
+            "the stored graph does not compute the stored coefficients: to change taps, use "
+            "--coeffs"
         )
     return stored
 
@@ -175,6 +176,21 @@ def advice(plan: Plan, chip: Chip | None) -> str:
     if plan.arch == "parallel" and not spec.reload:
         ways.insert(0, "--arch shift-add")
     return f"Try {', '.join(ways)}, or a larger part."
+
+
+def speed_advice(plan: Plan, fmax: float) -> str:
+    """What would make a core that reaches only `fmax` keep up."""
+    spec, ways = plan.design.spec, []
+    if plan.arch == "serial" and spec.fs != 1 and plan.clocks_per_beat > 1:
+        ways.append(f"--clock {0.9 * fmax / 1e6:.3g}M, which adds multipliers")
+    if plan.arch != "shift-add" and not spec.reload:
+        ways.append("--arch shift-add")
+    if plan.arch != "serial" and plan.pipeline < MAX_PIPELINE:
+        ways.append(f"--pipeline {MAX_PIPELINE}")
+    lanes = math.ceil(1.1 * spec.fs / fmax)
+    if spec.channels == 1 and spec.lanes < lanes <= 32:
+        ways.append(f"--lanes {lanes + lanes % spec.decimate} at a slower clock")
+    return f"Try {', '.join([*ways, 'fewer --input-bits'])}, or a faster part."
 
 
 def _clock(spec: Spec, chip: Chip | None) -> float | None:

@@ -35,7 +35,7 @@ def panels(rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure, 
     return figure, axes
 
 
-def _thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest point of each pixel column, which look the same as all of them."""
     if len(x) <= 2 * _COLUMNS:
         return x, y
@@ -62,7 +62,7 @@ def draw_design(design: Design, taps_axes: Axes, gain_axes: Axes, rejection_axes
     grid, gain = gain_curve(design.real_taps, 16)
     reached = design.rejection_db
     for axes, curve in ((gain_axes, gain), (rejection_axes, rejection_of_gain(gain))):
-        axes.plot(*_thinned(grid * fs / unit, curve), color=BLUE, linewidth=1)
+        axes.plot(*thinned(grid * fs / unit, curve), color=BLUE, linewidth=1)
         axes.set(xlim=(0, fs / 2 / unit), xlabel=f"Frequency ({name})")
         if design.band:
             axes.axvspan(*np.divide(design.band, unit), color=GREEN, alpha=0.09, linewidth=0)
@@ -94,7 +94,7 @@ def plot_outputs(design: Design, rows: np.ndarray, rate: float | None) -> Figure
         for column, field, colour in zip(rows.T, design.outputs, (BLUE, ORANGE), strict=False):
             values = column[span] * field.scale / -design.input_range[0]
             axes.plot(
-                *_thinned(time[span], values),
+                *thinned(time[span], values),
                 color=colour,
                 linewidth=0.9,
                 alpha=0.85,

@@ -58,3 +58,15 @@ def describe(plan: Plan) -> Rows:
         ("Rate", "; ".join(rate)),
         ("Latency", f"{plural(plan.latency, 'clock')} from an input to its output, unstalled"),
     ]
+
+
+def blocks(plan: Plan) -> Rows:
+    """The stages from input to output, as (title, detail), for a block diagram."""
+    design, spec = plan.design, plan.design.spec
+    multiplies = plural(plan.multipliers, "multiplier") if plan.multipliers else "no multipliers"
+    return [
+        ("Delay line", f"{len(design.coefficients)} samples; I at the centre"),
+        ("Fold", f"{plural(len(design.folds), 'pair')}, zeros skipped"),
+        (plan.arch.capitalize(), f"{multiplies}, {plural(plan.adders, 'adder')}"),
+        ("Round", f"{spec.rounding}, {design.output_bits} bits"),
+    ]

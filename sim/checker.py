@@ -11,6 +11,7 @@ from random import Random
 import numpy as np
 
 from ..model.core_plan import Plan, whole_bytes
+from ..model.errors import Mismatch
 from ..model.golden import Model
 from ..model.packing import input_words, output_values, output_words
 from .scenarios import Burst
@@ -22,10 +23,6 @@ Exchange = Generator[tuple[Pins, int], tuple[Seen, int], None]
 Receives the outputs at the next rising edge (None for X), and the clocks that passed."""
 
 _WORTH_SKIPPING = 8
-
-
-class Mismatch(AssertionError):
-    """The core did not do what its model and description say."""
 
 
 @dataclass

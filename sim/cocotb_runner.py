@@ -9,8 +9,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..gateware.axi import ports
-from ..gateware.tools import ToolError, require, run_tool
+from ..gateware.tools import require, run_tool
 from ..model.core_plan import Plan
+from ..model.errors import ToolError
 from ..model.progress import step
 from ..model.store import dumps, plan_to_json
 from .checker import Outcome
@@ -19,6 +20,7 @@ from .verilate import compile_model
 ICARUS_HINT = (
     "install Icarus Verilog (Debian: apt install iverilog; macOS: brew install icarus-verilog)"
 )
+LIBPYTHON_HINT = "install it (Debian: apt install libpython3-dev), or use --sim amaranth"
 _LARGE_SOURCE = 400_000  # Characters beyond which optimising takes longer than it saves.
 
 
@@ -58,16 +60,17 @@ def run_bench(
             shutil.rmtree(folder)
 
 
-def _environment(plan: Plan, simulator: str) -> dict[str, str]:
-    import cocotb_tools.config
+def python_library() -> str | None:
     import find_libpython
 
-    library = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
-    if not library:
-        raise ToolError(
-            "cocotb needs Python's shared library, which was not found: install it (Debian: "
-            "apt install libpython3-dev), or use --sim amaranth"
-        )
+    return os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
+
+
+def _environment(plan: Plan, simulator: str) -> dict[str, str]:
+    import cocotb_tools.config
+
+    if not (library := python_library()):
+        raise ToolError(f"cocotb cannot find Python's shared library: {LIBPYTHON_HINT}")
     return {
         "GPI_USERS": f"{library};{cocotb_tools.config.pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
@@ -124,7 +127,10 @@ def icarus(sources: Mapping[str, str], tops: list[str], folder: Path) -> None:
 def _with_icarus(plan: Plan, sources: Mapping[str, str], folder: Path, waves: bool) -> list[object]:
     import cocotb_tools.config
 
-    dump = f'module hilbertgen_dump; initial begin $dumpfile("dump.vcd"); $dumpvars(0, {plan.name}); end endmodule\n'
+    dump = (
+        'module hilbertgen_dump; initial begin $dumpfile("dump.vcd"); '
+        f"$dumpvars(0, {plan.name}); end endmodule\n"
+    )
     tops = [plan.name, *["hilbertgen_dump"] * waves]
     icarus({**sources, "hilbertgen_dump.v": dump}, tops, folder)
     return ["vvp", "-m", cocotb_tools.config.lib_entry("vpi", "icarus"), "sim.vvp"]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..model.errors import Mismatch
 from ..model.evidence import StoredCore, open_core
 from ..model.feed import Feed
 from ..model.files import StrPath, refuse_overwrite
@@ -16,7 +17,6 @@ from ..model.recordings import open_recording
 from ..model.result_files import open_results
 from ..model.units import plural
 from ..model.words import word_range
-from .checker import Mismatch
 from .rtl import Rtl
 
 ENGINES = ("rtl", "model")

@@ -25,6 +25,8 @@ class Verification:
     simulator: str
     seed: int
     outcomes: tuple[Outcome, ...]
+    caveat: str = ""
+    """What this run could not check."""
 
     @property
     def failures(self) -> list[str]:
@@ -64,6 +66,7 @@ def regress(
     simulator: str,
     seed: int,
     waves: bool,
+    caveat: str = "",
     **details: str,
 ) -> Verification:
     """Check `sources` as an implementation of the core, and store the result as `stem`.*."""
@@ -81,8 +84,9 @@ def regress(
             component = build(core.plan)
             if list(sources.values()) != [to_verilog(component)]:
                 raise ValueError(
-                    f"{core.plan.name}.v is not what {core.plan.name}.json generates, and Amaranth's "
-                    "simulator cannot read Verilog: use --sim verilator or icarus, or generate it again"
+                    f"{core.plan.name}.v is not what {core.plan.name}.json generates, and "
+                    "Amaranth's simulator cannot read Verilog: use --sim verilator or icarus, or "
+                    "generate it again"
                 )
             with step("Checking it against the model in Amaranth's simulator"):
                 outcomes = simulate(component, scenarios(core.plan, seed), seed, vcd)
@@ -90,7 +94,7 @@ def regress(
             from .cocotb_runner import run_bench
 
             outcomes = run_bench(core.plan, sources, simulator, seed, vcd)
-    result = Verification(simulator, seed, tuple(outcomes))
+    result = Verification(simulator, seed, tuple(outcomes), caveat)
     record = {"format": 1, **core.stamp, **details, **result.to_json()}
     write_files(
         core.folder, {f"{stem}.json": dumps(record), f"{stem}.xml": _junit(core.plan.name, result)}

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..model.core_plan import whole_bytes
+from ..model.errors import Mismatch
 from ..model.evidence import StoredCore
-from .checker import Mismatch
 from .verilate import compile_model
 
 VERILATOR_FLAGS = ("-O3", "--x-assign", "fast", "--x-initial", "fast")

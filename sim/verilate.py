@@ -11,7 +11,8 @@ from functools import cache
 from pathlib import Path
 
 from ..gateware.cache import cached
-from ..gateware.tools import ToolError, require, run_tool
+from ..gateware.tools import require, run_tool
+from ..model.errors import ToolError
 from ..model.progress import step
 
 COMPILER_HINT = "install one (Debian: apt install g++; macOS: xcode-select --install) or set CXX"

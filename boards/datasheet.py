@@ -1,0 +1,77 @@
+"""The one-page datasheet. It is a single file, with no script and nothing to fetch."""
+
+import base64
+
+from matplotlib.axes import Axes
+
+from ..gateware.templating import fill
+from ..model import plots
+from ..model.evidence import StoredCore
+from ..model.summary import Rows, blocks, describe
+from ..model.units import with_prefix
+from ..sim.tone import Tone
+from .cost import Report
+
+
+def datasheet(core: StoredCore, report: Report, tone: Tone | None) -> str:
+    plan = core.plan
+    figure, axes = plots.panels(2, 2, (10.5, 5.6))
+    plots.draw_design(plan.design, *axes[:3])
+    _draw_tone(axes[3], tone, plan.design.spec.fs)
+    return fill(
+        __file__,
+        "datasheet.html",
+        plan,
+        report=report,
+        summary=describe(plan),
+        blocks=blocks(plan),
+        picture=base64.b64encode(plots.render(figure, "svg")).decode(),
+        checks=_checks(core),
+        stamp=core.stamp,
+    )
+
+
+def _draw_tone(axes: Axes, tone: Tone | None, fs: float) -> None:
+    if tone is None:
+        axes.set(title="No tone was measured: the RTL could not be run", xticks=[], yticks=[])
+        return
+    unit, name = plots.frequency_unit(fs)
+    axes.plot(*plots.thinned(tone.frequencies / unit, tone.levels), color=plots.BLUE, linewidth=0.8)
+    where = f"{tone.frequency:.3g} of fs" if fs == 1 else with_prefix(tone.frequency, "Hz", 3)
+    image = "" if tone.image_db is None else f": image {tone.image_db} dB down"
+    axes.set(
+        title=f"Tone at {where}, from the RTL{image}",
+        xlabel=f"Frequency ({name})",
+        ylabel="dB of full scale",
+    )
+    axes.set_ylim(bottom=max(tone.levels.min(), sorted(tone.levels)[len(tone.levels) // 2] - 15))
+    axes.margins(x=0)
+
+
+def _checks(core: StoredCore) -> Rows:
+    """Only results that were made from this very Verilog."""
+    rows = []
+    for label, name in (("Verilog", "verify.json"), ("Netlist", "verify-netlist.json")):
+        record = core.record(name)
+        if record is None:
+            rows.append(
+                (label, f"not verified: run hilbertgen verify{' --netlist' * (label == 'Netlist')}")
+            )
+            continue
+        scenarios = ", ".join(
+            outcome["scenario"].replace("_", " ") for outcome in record["outcomes"]
+        )
+        failures = [outcome["failure"] for outcome in record["outcomes"] if outcome["failure"]]
+        verdict = (
+            f"FAILED: {failures[0]}"
+            if failures
+            else f"{record['samples']} samples equal the model's"
+        )
+        where = ", ".join(
+            filter(None, [record.get("board"), record["simulator"], f"seed {record['seed']}"])
+        )
+        rows.append((label, f"{verdict} ({where}): {scenarios}. {record.get('caveat', '')}"))
+    return [
+        *rows,
+        ("On a device", "not run; every figure here is from simulation or from the tools"),
+    ]

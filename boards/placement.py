@@ -1,0 +1,103 @@
+"""Place and route with nextpnr, and read what it measured."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..gateware.cache import cached
+from ..gateware.tools import require, run_script
+from ..model.errors import ToolError
+from .parts import Part
+from .synthesis import Synthesis
+
+_RESOURCES = {
+    "logic": ("ICESTORM_LC", "TRELLIS_COMB", "LUT4"),
+    "dsp": ("ICESTORM_DSP", "MULT18X18D", "MULT18X18"),
+    "bram": ("ICESTORM_RAM", "DP16KD", "BSRAM"),
+}
+_FULL = re.compile(
+    r"Unable to (place cell|find (a )?(legal )?placement)|Failed to expand region|failed to place"
+)
+_AIM_MHZ = 300  # Out of reach, so that every path is optimised.
+
+
+class Placement(NamedTuple):
+    """`fmax_mhz` is None if the design did not fit."""
+
+    usage: dict[str, tuple[int, int]]
+    """(used, available) of logic, dsp and bram, the wrapper included."""
+    fmax_mhz: float | None = None
+    critical_path: dict[str, Any] | None = None
+
+
+def run_nextpnr(part: Part, arguments: list[str], folder: Path) -> None:
+    """A design that does not fit is a result, not a failure: see `read_placement`."""
+    assert part.traits.nextpnr
+    flags = [*part.nextpnr_flags, *arguments, "--timing-allow-fail", "--report", "timing.json"]
+    try:
+        run_script(part.traits.nextpnr, flags, folder, "nextpnr.log")
+    except ToolError as error:
+        usage = _usage(error.log).values()
+        if not (any(used > there for used, there in usage) or (usage and _FULL.search(error.log))):
+            raise
+
+
+def read_placement(folder: Path) -> Placement:
+    usage = _usage((folder / "nextpnr.log").read_text(errors="replace"))
+    if not (folder / "timing.json").exists():
+        return Placement(usage)
+    timing = json.loads((folder / "timing.json").read_text())
+    clock = min(timing["fmax"], key=lambda name: timing["fmax"][name]["achieved"])
+    paths = (
+        p["path"] for p in timing["critical_paths"] if p["from"] == p["to"] and clock in p["to"]
+    )
+    path = next(paths, None)
+    return Placement(usage, timing["fmax"][clock]["achieved"], path and _summary(path))
+
+
+def place(synthesis: Synthesis, part: Part, seed: int) -> Placement:
+    assert part.traits.nextpnr
+    arguments = ["--json", "top.json", "--seed", str(seed), "--freq", str(_AIM_MHZ)]
+
+    def make(folder: Path) -> None:
+        shutil.copy(synthesis.folder / "top.json", folder)
+        run_nextpnr(part, arguments, folder)
+        (folder / "top.json").unlink()
+
+    key = [synthesis.folder.name, part.nextpnr_flags, arguments, require(part.traits.nextpnr)]
+    return read_placement(cached("placement", key, make))
+
+
+def _usage(log: str) -> dict[str, tuple[int, int]]:
+    rows = {
+        cell: (int(used), int(there))
+        for cell, used, there in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log)
+    }
+    if "ALU" in rows:  # Gowin lists the LUTs that add apart from the others.
+        rows["LUT4"] = rows["LUT4"][0] + rows["ALU"][0], rows["LUT4"][1]
+    return {
+        kind: rows[cell] for kind, cells in _RESOURCES.items() for cell in cells if cell in rows
+    }
+
+
+def _summary(path: list[dict[str, Any]]) -> dict[str, Any]:
+    def signal(cell: str) -> str:
+        """Cells are named after a signal near them, and then their own types."""
+        return (
+            re.split(
+                r"_(?:SB_|TRELLIS_|LUT\d|CCU2|DFF|ALU|MULT|MUX2|PFUMX)|\$",
+                cell.removeprefix("core."),
+            )[0]
+            or "logic"
+        )
+
+    routing = sum(hop["delay"] for hop in path if hop["type"] == "routing")
+    nets = [hop["net"] for hop in path if hop.get("net")] or [path[0]["to"]["cell"]]
+    return {
+        "from": signal(nets[0]),
+        "to": signal(path[-1]["to"]["cell"]),
+        "logic_ns": round(sum(hop["delay"] for hop in path) - routing, 2),
+        "routing_ns": round(routing, 2),
+    }

@@ -1,0 +1,165 @@
+"""The commands and their flags. Those of a specification come from the fields of `Spec`."""
+
+import argparse
+import dataclasses
+import re
+from importlib import metadata
+from typing import Any, NoReturn
+
+from ..model.names import suggestion
+from ..model.options import flag_name, whole
+from ..model.spec import Spec
+
+_EXAMPLE = "--fs 12M --band 600k:5400k --rejection 60"
+# fmt: off
+_COMMANDS = {
+    "build": ("the main job: generate, verify and report", f"{_EXAMPLE} --board icebreaker -o out"),
+    "design": ("print the taps and what they reach", f"{_EXAMPLE} --plot taps.png"),
+    "generate": ("write the Verilog, its description and a bench", f"{_EXAMPLE} -o out"),
+    "verify": ("check the Verilog against the model, bit for bit", "out --seed 7"),
+    "run": ("play a recording through a core", "out speech.wav -o iq.wav"),
+    "report": ("synthesise, place and route; write a datasheet", "out --board ulx3s_25f"),
+    "bitstream": ("build a self-test of the core for a board", "out --board icebreaker"),
+    "boards": ("list the boards, and what can be done for each", "ulx3s"),
+    "doctor": ("say which tools were found, and how to get the others", ""),
+}
+# fmt: on
+_SPEC_FIELDS = dataclasses.fields(Spec)
+
+
+class UsageError(Exception):
+    pass
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see `{self.prog} --help`)")
+
+
+def _count(low: int, high: int) -> Any:
+    def read(text: str) -> int:
+        try:
+            return whole(low, high)(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return read
+
+
+def _add_spec(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--spec",
+        metavar="FILE",
+        help="a TOML file with these flags as keys, or a core's NAME.json; flags win",
+    )
+    groups = {}
+    for field in _SPEC_FIELDS:
+        about, flag = (
+            field.metadata,
+            flag_name(("no_" if field.default is True else "") + field.name),
+        )
+        if about["group"] not in groups:
+            groups[about["group"]] = parser.add_argument_group(about["group"])
+        if isinstance(field.default, bool):
+            kind = {"action": "store_const", "const": not field.default}
+        else:
+            kind = {"metavar": about["metavar"]}
+        groups[about["group"]].add_argument(flag, dest=field.name, help=about["help"], **kind)
+
+
+def _add_target(parser: argparse.ArgumentParser, device: bool = True) -> None:
+    for field in _SPEC_FIELDS:
+        if field.name == "board" or (field.name == "device" and device):
+            parser.add_argument(
+                flag_name(field.name),
+                metavar=field.metadata["metavar"],
+                help=field.metadata["help"],
+            )
+
+
+def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    top = _Parser(
+        prog="hilbertgen",
+        description="Small, fast, verified Hilbert transformers for FPGAs.",
+        epilog=f"example:\n  hilbertgen build {_COMMANDS['build'][1]}",
+        **style,
+    )
+    top.add_argument(
+        "--version", action="version", version=f"hilbertgen {metadata.version('hilbertgen')}"
+    )
+    chooser = top.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+    sub: dict[str, argparse.ArgumentParser] = {}
+    for name, (summary, example) in _COMMANDS.items():
+        epilog = f"example:\n  hilbertgen {name} {example}"
+        sub[name] = chooser.add_parser(
+            name, help=summary, description=summary, epilog=epilog, **style
+        )
+        sub[name].add_argument("--json", action="store_true", help="print one JSON document")
+
+    def add(commands: str, *flags: str, **details: Any) -> None:
+        for name in commands.split():
+            sub[name].add_argument(*flags, **details)
+
+    # fmt: off
+    add("verify run report bitstream", "core", metavar="DIR", help="a core's folder, or NAME.json")
+    add("build generate", "-o", "--out", metavar="DIR", default="out", help="where to write (out)")
+    add("design", "--plot", metavar="FILE", help="draw the taps, the gain and the rejection")
+    add("build verify", "--sim", choices=("verilator", "icarus", "amaranth"),
+        help="the simulator (verilator; amaranth if there is no C++ compiler)")
+    add("build verify", "--seed", type=_count(0, 2**63), default=1, metavar="N",
+        help="of the random samples and stalls (1)")
+    add("verify", "--waves", action="store_true", help="write verify.vcd")
+    add("verify", "--netlist", action="store_true", help="check the netlist for --board instead")
+    add("build report", "--seeds", type=_count(1, 100), default=3, metavar="N",
+        help="place and route N times, and take the median Fmax (3)")
+    add("run", "input", metavar="INPUT", help="a WAV or .npy file")
+    add("run", "-o", "--out", metavar="OUTPUT", required=True, help="a .npy, .csv or .wav file")
+    add("run", "--engine", choices=("rtl", "model"), default="rtl", help="what computes (rtl)")
+    add("run", "--align", action="store_true", help="take the group delay out")
+    add("run", "--channel", type=_count(0, 65535), metavar="N",
+        help="the file's channel to use, or the first of them, counted from 0")
+    add("run", "--plot", metavar="FILE", help="draw the result")
+    add("boards", "match", nargs="?", default="", metavar="TEXT", help="list only these")
+    # fmt: on
+    for name in ("build", "design", "generate"):
+        _add_spec(sub[name])
+        sub[name].usage = "%(prog)s --fs HZ --band LOW:HIGH [more flags]"
+    for name in ("verify", "report", "bitstream"):
+        _add_target(sub[name], device=name != "bitstream")
+    return top, sub
+
+
+def _joined(words: list[str]) -> list[str]:
+    """Keep a flag's value whole where it is negative (-5k) or has its unit apart (48 kHz)."""
+    joined: list[str] = []
+    for word in words:
+        before = joined[-1] if joined else ""
+        if re.match(r"-\.?\d", word) and re.fullmatch(r"--[\w-]+", before):
+            joined[-1] += f"={word}"
+        elif re.fullmatch(r"[kMG]?Hz(:.*)?|dB", word) and before[-1:].isdigit():
+            joined[-1] += word
+        else:
+            joined.append(word)
+    return joined
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    top, sub = parsers()
+    if words and not words[0].startswith("-") and words[0] not in sub:
+        top.error(f"unknown command {words[0]!r}{suggestion(words[0], sub)}")
+    arguments, unknown = top.parse_known_args(_joined(words))
+    if arguments.command is None:
+        top.error(f"give a command: {', '.join(sub)}")
+    if unknown:
+        parser, word = sub[arguments.command], unknown[0].partition("=")[0]
+        parser.error(f"unknown argument {word!r}{suggestion(word, parser._option_string_actions)}")
+    return arguments
+
+
+def spec_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {field.name: getattr(arguments, field.name) for field in _SPEC_FIELDS}
+    return {name: value for name, value in given.items() if value is not None}

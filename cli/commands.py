@@ -1,0 +1,164 @@
+"""One function per command. Each imports what it needs, so that none waits for the others'."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..model.core_plan import Plan
+from ..model.files import refuse_overwrite
+from ..model.spec_files import read_request
+from ..model.store import design_to_json, find_core, plan_to_json
+from ..model.summary import Rows, describe, describe_design
+from ..model.units import plural, with_prefix
+from .arguments import spec_flags
+from .text import Result, labelled, table
+
+if TYPE_CHECKING:
+    from ..sim import Verification
+
+
+def _plan_rows(plan: Plan) -> Rows:
+    why = [("Chosen because", plan.reason)] * bool(plan.reason)
+    return describe(plan) + why + [("Note", note) for note in plan.design.notes]
+
+
+def _verification_rows(result: "Verification") -> Rows:
+    where = f"{plural(len(result.outcomes), 'scenario')}, {result.simulator}, seed {result.seed}"
+    if result.passed:
+        return [("Verified", f"{result.samples} samples equal the model's ({where})")]
+    more = f"{len(result.failures)} of {where}"
+    return [("FAILED", result.failures[0]), ("Failures", more)]
+
+
+def design(arguments: Namespace) -> Result:
+    from ..boards.flow import designed
+
+    made = designed(read_request(arguments.spec, spec_flags(arguments)))
+    rows = describe_design(made) + [("Note", note) for note in made.notes]
+    rows.append(("Coefficients", ", ".join(map(str, made.coefficients))))
+    for source in (made.spec.coeffs, arguments.spec):
+        if isinstance(source, str) and arguments.plot:
+            refuse_overwrite(source, arguments.plot)
+    if arguments.plot:
+        from ..model.plots import plot_design, save
+
+        save(plot_design(made), arguments.plot)
+    return Result(design_to_json(made), labelled(rows))
+
+
+def generate(arguments: Namespace) -> Result:
+    from .. import boards
+
+    plan = boards.generate(read_request(arguments.spec, spec_flags(arguments)), arguments.out)
+    files = f"{Path(arguments.out) / plan.name}.v, with its .json, bench and templates"
+    return Result(plan_to_json(plan), labelled([*_plan_rows(plan), ("Files", files)]))
+
+
+def build(arguments: Namespace) -> Result:
+    from .. import boards
+
+    request, folder = read_request(arguments.spec, spec_flags(arguments)), Path(arguments.out)
+    result = boards.build(
+        request, folder, sim=arguments.sim, seed=arguments.seed, seeds=arguments.seeds
+    )
+    rows, files = (
+        _plan_rows(result.plan),
+        [f"{result.plan.name}.v", f"{result.plan.name}.json", "verify.xml"],
+    )
+    rows += _verification_rows(result.verification)
+    if result.report:
+        brief = ("Latency", "Critical path", "Tools")
+        rows += [row for row in result.report.rows() if row[0] not in brief]
+        files += ["report.html", "report.json"]
+    elif result.passed:
+        rows.append(("Cost", "not measured: give a --board or --device"))
+    rows.append(("Files", ", ".join(str(folder / file) for file in files)))
+    return Result(result.to_json(), labelled(rows), int(not result.passed))
+
+
+def verify(arguments: Namespace) -> Result:
+    options = {"sim": arguments.sim, "seed": arguments.seed, "waves": arguments.waves}
+    if arguments.netlist:
+        from ..boards import verify_netlist
+
+        result = verify_netlist(arguments.core, arguments.board, device=arguments.device, **options)
+    elif arguments.board or arguments.device:
+        raise ValueError("--board and --device go with --netlist")
+    else:
+        from .. import sim
+
+        result = sim.verify(arguments.core, **options)
+    stem = find_core(arguments.core).with_name("verify" + "-netlist" * arguments.netlist)
+    files = ", ".join(f"{stem}.{kind}" for kind in ["xml", "json"] + ["vcd"] * arguments.waves)
+    rows = _verification_rows(result) + [("Not checked", result.caveat)] * bool(result.caveat)
+    return Result(result.to_json(), labelled([*rows, ("Files", files)]), int(not result.passed))
+
+
+def run(arguments: Namespace) -> Result:
+    from .. import sim
+
+    options = {key: getattr(arguments, key) for key in ("engine", "align", "channel", "plot")}
+    result = sim.run(arguments.core, arguments.input, arguments.out, **options)
+    counts = f"{result.input_samples} samples in, {result.output_samples} out"
+    return Result(vars(result), f"{counts} ({result.engine}); wrote {arguments.out}")
+
+
+def report(arguments: Namespace) -> Result:
+    from .. import boards
+
+    result = boards.report(
+        arguments.core, arguments.board, device=arguments.device, seeds=arguments.seeds
+    )
+    page = find_core(arguments.core).with_name("report.html")
+    rows = [*result.rows(), ("Files", f"{page}, {page.with_suffix('.json')}")]
+    return Result(result.to_json(), labelled(rows), int(not result.passed))
+
+
+def bitstream(arguments: Namespace) -> Result:
+    from .. import boards
+
+    result = boards.bitstream(arguments.core, arguments.board)
+    return Result(result.to_json(), labelled(result.rows()), int(not result.passed))
+
+
+def boards(arguments: Namespace) -> Result:
+    from ..boards import list_boards
+    from ..boards.parts import bare_parts
+
+    found = [target.to_json() for target in list_boards()]
+    found = [
+        row
+        for row in found
+        if arguments.match.lower() in f"{row['name']} {row['device']} {row['family']}".lower()
+    ]
+    rows = [("board", "device", "clock", "logic", "DSP", "RAM", "can do")] + [
+        (
+            b["name"],
+            b["device"],
+            b["clock"] and with_prefix(b["clock"], "Hz"),
+            b["logic"],
+            b["dsp"],
+            b["bram"],
+            b["can"],
+        )
+        for b in found
+    ]
+    return Result(found, f"{table(rows)}\n\nBare parts, for --device: {', '.join(bare_parts())}")
+
+
+def doctor(arguments: Namespace) -> Result:
+    from ..boards.doctor import find_tools
+    from ..gateware.cache import cache_root
+
+    tools = find_tools()
+    rows = [
+        (tool.name, tool.needed_for, tool.version or f"MISSING: {tool.how_to_get}")
+        for tool in tools
+    ]
+    text = (
+        f"{table([('tool', 'needed for', 'found'), *rows])}\n\nBuilds are cached in {cache_root()}"
+    )
+    broken = any(not tool.version and not tool.optional for tool in tools)
+    return Result(
+        {"tools": [tool._asdict() for tool in tools], "cache": cache_root()}, text, int(broken)
+    )

@@ -1,0 +1,70 @@
+"""Run one command, and turn what it returns or raises into text and an exit status."""
+
+import json
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from ..model.progress import log
+from .arguments import UsageError, parse
+from .text import Result, printable
+
+
+class _Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(printable(prefix + record.getMessage()), file=sys.stderr, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return 0 if done, 1 if a check failed, and 2 if the request or a file is unusable."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    handler, level = _Progress(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    if argv is None:
+        # Being terminated then cleans up as Ctrl-C does.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        result = _run(words)
+    except KeyboardInterrupt:
+        result = _failure("interrupted; earlier outputs are as they were", 130)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    try:
+        if "--json" in words:
+            print(json.dumps(result.document, indent=1, default=str), flush=True)
+        elif result.text:
+            print(printable(result.text), flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return result.status
+
+
+def _run(words: list[str]) -> Result:
+    try:
+        arguments = parse(words)
+    except UsageError as error:
+        return _failure(str(error), 2)
+    # Imported late, so that --help answers at once.
+    from ..model.errors import Mismatch, ToolError
+    from . import commands
+
+    try:
+        return getattr(commands, arguments.command)(arguments)
+    except Mismatch as error:
+        return _failure(str(error), 1)
+    except (ValueError, ToolError) as error:
+        return _failure(str(error), 2)
+    except OSError as error:
+        return _failure(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+    except MemoryError:
+        return _failure("out of memory", 2)
+
+
+def _failure(message: str, status: int) -> Result:
+    print(printable(f"hilbertgen: error: {message}"), file=sys.stderr)
+    return Result({"error": message}, "", status)

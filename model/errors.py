@@ -1,0 +1,13 @@
+"""Failures other than an unusable request, which is a ValueError."""
+
+
+class Mismatch(AssertionError):
+    """The core did not do what its model and description say."""
+
+
+class ToolError(RuntimeError):
+    """A tool is missing or failed. `log` is its whole output, if it ran."""
+
+    def __init__(self, message: str, log: str = "") -> None:
+        super().__init__(message)
+        self.log = log

@@ -1,0 +1,80 @@
+"""`--spec`: a TOML file of flags, or the NAME.json of a core that was made before."""
+
+import dataclasses
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .core_plan import Plan
+from .files import StrPath, read_text
+from .integer_design import Design
+from .spec import FILTER, IMPORT, Spec, spec_fields
+from .store import load_plan
+
+_MAX_BYTES = 1 << 20
+
+
+def load_spec(path: StrPath, **changes: Any) -> Spec:
+    """Read a TOML specification; `changes` win over it."""
+    fields = merged(read_spec_fields(path), changes)
+    return Spec(**fields)
+
+
+def read_spec_fields(path: StrPath) -> dict[str, Any]:
+    try:
+        fields = spec_fields(tomllib.loads(read_text(path, "a specification", _MAX_BYTES)))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(
+            f'{path} is not valid TOML: {error}. Write key = value, with text in quotes: fs = "48k"'
+        ) from None
+    except RecursionError:
+        raise ValueError(f"{path} is nested too deeply to be a specification") from None
+    except ValueError as error:
+        raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    if isinstance(fields.get("coeffs"), str):
+        fields["coeffs"] = str(Path(path).parent / fields["coeffs"])
+    _refuse_code(fields.get("board"), path)
+    return fields
+
+
+def _refuse_code(boards: Any, path: StrPath) -> None:
+    for board in boards if isinstance(boards, list) else [boards]:
+        if isinstance(board, str) and (":" in board or board.strip().endswith(".py")):
+            raise ValueError(
+                f"{path} names Python code as its board, which only a flag may: give --board "
+                f"{board!r:.80}"
+            )
+
+
+def merged(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A flag also displaces the file's other way of saying the same thing."""
+    rivals = {
+        "board": ["device"],
+        "device": ["board"],
+        "taps": ["rejection"],
+        "rejection": ["taps"],
+    }
+    displaced = {rival for key in changes for rival in rivals.get(key, ())}
+    return {key: value for key, value in fields.items() if key not in displaced} | dict(changes)
+
+
+def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Spec | Design | Plan:
+    """As much of a stored core as the changes leave valid, or else a specification."""
+    if path is None:
+        return Spec(**changes)
+    if Path(path).suffix.lower() != ".json" and not Path(path).is_dir():
+        return load_spec(path, **changes)
+    stored = load_plan(path)
+    old = stored.design.spec
+    spec = Spec(**merged(dataclasses.asdict(old), changes))
+    changed = [f for f in dataclasses.fields(Spec) if getattr(spec, f.name) != getattr(old, f.name)]
+    if not changed:
+        return stored
+    if "board" not in changes:
+        _refuse_code(spec.board, path)
+    if any(field.metadata["group"] in (FILTER, IMPORT) for field in changed):
+        return spec
+    design = dataclasses.replace(stored.design, spec=spec)
+    only_renamed = [field.name for field in changed] == ["name"]
+    return dataclasses.replace(stored, design=design) if only_renamed else design
