@@ -1,23 +1,6 @@
 """Targets, synthesis, bitstreams and reports, and the jobs that run the whole flow."""
 
-from .bitstreams import Bitstream, bitstream
-from .cost import Report, load_report
-from .flow import Build, build, generate
-from .netlist import verify_netlist
-from .reporting import report
-from .targets import Target, find_target, list_boards
+import lazy_loader
 
-__all__ = [
-    "Bitstream",
-    "Build",
-    "Report",
-    "Target",
-    "bitstream",
-    "build",
-    "find_target",
-    "generate",
-    "list_boards",
-    "load_report",
-    "report",
-    "verify_netlist",
-]
+# The names are listed in __init__.pyi, and load on first use so that commands start fast.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)  # type: ignore

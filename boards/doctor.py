@@ -32,7 +32,7 @@ def find_tools() -> list[Tool]:
     icarus = None
     if shutil.which("iverilog"):
         banner = subprocess.run(["iverilog", "-V"], capture_output=True, text=True).stdout
-        icarus = banner.partition("\n")[0].removeprefix("Icarus Verilog version ").strip(" ()")
+        icarus = banner.partition("\n")[0].removeprefix("Icarus Verilog version ").split()[0]
     return [
         *(
             Tool(name, package_version(name), use, f"pip install {name}")

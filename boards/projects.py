@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from amaranth import ClockSignal, Elaboratable, Instance, Module, ResetSignal, Signal
-from amaranth.build import ResourceError
+from amaranth.build.res import ResourceError  # type: ignore[attr-defined]
 from amaranth.lib import io
 
 from ..model.evidence import StoredCore
@@ -45,7 +45,7 @@ class _OnBoard(Elaboratable):
                 except ResourceError:
                     continue
                 m.submodules[label.lower()] = pin = io.Buffer(
-                    "o", getattr(port, member) if member else port
+                    io.Direction.Output, getattr(port, member) if member else port
                 )
                 m.d.comb += pin.o.eq(value)
                 self.shown_on.append(label)

@@ -1,6 +1,6 @@
 """Amaranth components and Verilog export."""
 
-from .core import Core, build
-from .exporter import export
+import lazy_loader
 
-__all__ = ["Core", "build", "export"]
+# The names are listed in __init__.pyi, and load on first use so that commands start fast.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)  # type: ignore

@@ -1,6 +1,6 @@
 """The exported core's AXI4-Stream ports."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
@@ -93,7 +93,7 @@ class AxiCore(wiring.Component):
         stride = whole_bytes(spec.input_bits)
         starts = range(0, plan.s_tdata_bits, stride)
         samples = Cat(*(pin("s_axis_tdata")[start : start + spec.input_bits] for start in starts))
-        inputs = [("s_axis", core.i, samples)]
+        inputs: list[tuple[str, Any, Value]] = [("s_axis", core.i, samples)]
         if spec.reload:
             inputs.append(("s_axis_reload", core.taps, pin("s_axis_reload_tdata")))
         for prefix, port, payload in inputs:

@@ -17,7 +17,7 @@ Polarities = Mapping[int, bool]
 
 def ram(pipe: Pipeline, name: str, shape: Any, words: int, init: Any = None) -> Memory:
     # No word is read while it is written, so synthesis need add no logic for that case.
-    attributes = {"no_rw_check": 1} | ({} if init else {UNINITIALISED: 1})
+    attributes: Any = {"no_rw_check": 1} | ({} if init else {UNINITIALISED: 1})
     memory = Memory(shape=shape, depth=words, init=init or (), attrs=attributes)
     pipe.m.submodules[name] = memory
     return memory

@@ -9,7 +9,7 @@ Only the constructs that hilbertgen's gateware uses are printed; others are refu
 import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 # Amaranth does not export its syntax tree; pyproject.toml holds it to one minor version.
 from amaranth.hdl import Const, Fragment, Signal, _ast, _mem  # type: ignore[attr-defined]
@@ -152,7 +152,7 @@ class _Printer:
 
     def _statements(self, statements: Sequence[Any], indent: str) -> Iterator[str]:
         for statement in statements:
-            if isinstance(statement, _ast.Switch):
+            if type(statement).__name__ == "Switch":
                 if self._constant(statement.test) == 1:
                     yield from self._statements(statement.cases[0][1], indent)
                     continue
@@ -241,7 +241,7 @@ class _Printer:
                 at += len(part)
             return _joined(parts)
         if isinstance(value, _ast.SwitchValue):
-            ((zero,), if_zero), (_, otherwise) = value.cases
+            ((zero,), if_zero), (_, otherwise) = cast(Any, value.cases)
             if int(zero, 2):
                 raise TypeError(f"cannot print {value!r:.200}")
             test = value.test if len(value.test) == 1 else value.test.any()
@@ -252,7 +252,7 @@ class _Printer:
         return self._operation(value, operator, start, stop)
 
     def _operation(self, value: Any, operator: str, start: int, stop: int) -> str:
-        operands = getattr(value, "operands", ())
+        operands: Any = getattr(value, "operands", None)
         if operator in ("u", "s"):
             return self._bits(operands[0], start, stop)
         if operator == "~":

@@ -1,12 +1,6 @@
 """Specifications, coefficient design, the golden model and stored formats. No Amaranth."""
 
-from .chip import Chip
-from .core_plan import Plan
-from .designer import design
-from .golden import Model, compute
-from .integer_design import Design
-from .planner import plan
-from .spec import Spec
-from .store import load_plan
+import lazy_loader
 
-__all__ = ["Chip", "Design", "Model", "Plan", "Spec", "compute", "design", "load_plan", "plan"]
+# The names are listed in __init__.pyi, and load on first use so that commands start fast.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)  # type: ignore

@@ -59,7 +59,7 @@ def _memory(chip: Chip, words: int, bits: int, constant: bool = False) -> tuple[
 
 
 def _line(chip: Chip, depths: Iterable[int], bits: int) -> Estimate:
-    parts = [(0.0, 0, 0)]
+    parts: list[tuple[float, int, int]] = [(0, 0, 0)]
     for before, after in pairwise(sorted({0, *depths})):
         if after - before < RAM_GAP:
             parts.append(_flip_flops(chip, (after - before) * bits))
@@ -82,7 +82,7 @@ def _boundary(design: Design, chip: Chip) -> Estimate:
 def of_circuit(design: Design, circuit: Circuit, chip: Chip) -> Estimate:
     spec, setting, parts = design.spec, circuit.setting, tally(circuit)
     if chip.family == "ice40":
-        lane = [(parts.cells - parts.line_registers, 0, 0)]
+        lane: list[tuple[float, int, int]] = [(parts.cells - parts.line_registers, 0, 0)]
     else:
         # Each chain spends a slice on entering, one on leaving, and half of one on rounding up.
         lane = [(parts.adder_bits + 4.5 * parts.chains + parts.inverting_registers, 0, 0)]

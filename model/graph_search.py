@@ -122,6 +122,8 @@ class GraphSearch:
         """Shifts and adders alone. `work` bounds the search, in adders scheduled."""
         taps = [fold.coefficient for fold in self._folds]
         attempts = [find_recipes(taps, self._rng)]
+        # A few taps have few graphs.
+        work = int(work * min(1, len(taps) / 8) ** 3)
         trials = max(1, work // (2 * len(taps) + len(attempts[0])))
         attempts += [find_recipes(taps, self._rng) for _ in range(trials // 3)]
         # A slightly larger graph can be much shallower, and so need far fewer registers.

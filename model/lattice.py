@@ -90,6 +90,7 @@ class Lattice:
         which, direction = np.tile(np.arange(pairs), 2), np.repeat([1, -1], pairs)
         banned_until = np.zeros(2 * pairs)
         sharpness = pressure = 0.0
+        work *= min(1, pairs / 8) ** 3  # A few taps have few neighbours.
 
         for count in range(max(20, int(work / self._step_work))):
             if count % _RESTART_STEPS == 0:

@@ -47,7 +47,8 @@ def shortest(
                 found = as_integers(lattice.most_rejection(shift, _AREA_WORK * effort), shift)
                 if (reached := family.rejection_db(found)) < goal_db:
                     # More length cannot make up for taps that are far too coarse.
-                    if not best and count > 100 and count > pairs * 1.01 and reached < goal_db - 3:
+                    hopeless = reached < goal_db - (3 if count > 100 else 9)
+                    if not best and count > pairs * 1.01 and hopeless:
                         return None
                     break
                 best = found

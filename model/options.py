@@ -5,7 +5,7 @@ import math
 import operator
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from .names import suggestion
 from .units import parse_frequency
@@ -32,7 +32,7 @@ def whole(low: int, high: int, *words: str) -> Reader:
             return value.strip().lower()
         try:
             exact = isinstance(value, str) or (isinstance(value, float) and value.is_integer())
-            number = int(value) if exact else operator.index(value)
+            number = int(value) if exact else operator.index(cast(int, value))
         except (TypeError, ValueError):
             number = None
         if number is None or isinstance(value, bool) or not low <= number <= high:

@@ -28,7 +28,9 @@ def tones(design: Design, count: int) -> np.ndarray:
     """Full scale, at both edges of the band and in its middle."""
     edges = np.divide(design.band, design.spec.fs) if design.band else (0.1, 0.4)
     time = np.arange(max(1, count // 3))
-    waves = [np.cos(2 * np.pi * frequency * time) for frequency in np.linspace(*edges, 3)]
+    waves = [
+        np.cos(2 * np.pi * frequency * time) for frequency in np.linspace(edges[0], edges[1], 3)
+    ]
     return _scaled(design, np.concatenate(waves))
 
 

@@ -135,7 +135,7 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
     document = {"coefficient_bits": signed_bits(0, *taps), "pipeline": 2} | document
     band = document.get("band", fields.get("band"))
 
-    def design_with(**changes: int) -> Design:
+    def design_with(**changes: Any) -> Design:
         return Design(
             spec=Spec(**fields | changes),
             coefficients=taps,

@@ -4,7 +4,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from amaranth import ClockDomain, Module
+from amaranth import ClockDomain, Module, ResetSignal, Signal
 from amaranth.sim import Simulator
 
 from ..gateware.axi import AxiCore, ports
@@ -16,8 +16,9 @@ from .scenarios import Burst
 def simulate(
     core: Core, scenarios: dict[str, list[Burst]], seed: int, waves: Path | None = None
 ) -> list[Outcome]:
-    top, domain = Module(), ClockDomain("sync")
-    top.domains.sync = domain
+    top, reset = Module(), Signal(name="rst")
+    top.domains.sync = ClockDomain("sync")
+    top.d.comb += ResetSignal().eq(reset)
     top.submodules.core = wrapped = AxiCore(core)
     inputs, outputs = (
         {
@@ -35,7 +36,7 @@ def simulate(
             exchange = exercise(core.plan, scenarios[outcome.scenario], seed, outcome)
             pins, _ = next(exchange)
             while True:
-                for name, signal in [*inputs.items(), ("rst", domain.rst)]:
+                for name, signal in [*inputs.items(), ("rst", reset)]:
                     if driven.get(name) != pins[name]:
                         driven[name] = pins[name]
                         context.set(signal, pins[name])

@@ -1,0 +1,63 @@
+from pathlib import Path
+
+import pytest
+
+
+def test_design_prints_taps_and_draws_them(cli):
+    said = cli("design --taps 7 --band 0.2:0.3 --coeff-bits 4 --optimize none --plot taps.svg").out
+    assert "-1, 0, -5, 0, 5, 0, 1" in said
+    assert "33.76 dB" in said
+    assert "<svg" in Path("taps.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "give a command"),
+        ("biuld", "did you mean build"),
+        ("design --bnad 1:2", "did you mean --band"),
+        ("design --fs fast --band 1:2", "--fs must be a frequency"),
+        ("design --band -0.1:0.2", "touches 0"),
+        ("design --coeffs missing.txt", "missing.txt: No such file"),
+        ("verify nowhere", "hilbertgen generate"),
+        ("build --band 0.1:0.4 --board icebraker", "did you mean icebreaker"),
+    ],
+)
+def test_an_unusable_request_exits_2_with_its_cause(cli, line, message):
+    assert message in cli(line, status=2).err
+    assert not list(Path().iterdir())
+
+
+def test_json_is_one_document_even_for_an_error(cli):
+    assert "upside down" in cli("design --band 0.4:0.1 --json", status=2).json["error"]
+
+
+def test_flags_win_over_a_spec_file(cli):
+    Path("spec.toml").write_text(
+        'fs = "48k"\nband = [9e3, 15e3]\nrejection = 90\ninput-bits = 12\nno-backpressure = true'
+    )
+    made = cli("design --spec spec.toml --taps 7 --fs 50 kHz --json").json
+    assert (
+        made["spec"]["fs"],
+        len(made["coefficients"]),
+        made["input_bits"],
+        made["backpressure"],
+    ) == (50000, 7, 12, False)
+
+
+def test_a_stored_core_keeps_its_integers_in_another_architecture(cli):
+    first = cli("generate --band 0.15:0.35 --rejection 45 -o first --json").json
+    again = cli("generate --spec first/hilbert.json --arch serial -o second --json")
+    assert (again.json["arch"], again.json["coefficients"]) == ("serial", first["coefficients"])
+    assert "Designing" not in again.err
+
+
+def test_a_failed_command_leaves_earlier_outputs_whole(cli):
+    cli("generate --taps 7 --band 0.2:0.3")
+    before = {file: file.read_bytes() for file in Path("out").iterdir()}
+    cli("generate --taps 7 --band 0.2:0.3 --rejection 90", status=2)
+    assert {file: file.read_bytes() for file in Path("out").iterdir()} == before
+
+
+def test_doctor_finds_the_tools(cli):
+    assert all(tool["version"] for tool in cli("doctor --json").json["tools"])

@@ -1,0 +1,34 @@
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+# Tests share one cache of builds, apart from the user's own.
+os.environ.setdefault("HILBERTGEN_CACHE", str(Path(__file__).parents[1] / "build" / "cache"))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_modifyitems(items):
+    """Yosys takes two minutes to start the first time, so one worker begins with that."""
+    items.sort(key=lambda item: item.path.parent.name != "boards")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder."""
+    from hilbertgen.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, status=0):
+        words = [*line.split(), *map(str, more)]
+        returned = main(words)
+        out, err = capsys.readouterr()
+        assert returned == status, out + err
+        return SimpleNamespace(
+            out=out, err=err, json=json.loads(out) if "--json" in words else None
+        )
+
+    return run

@@ -1,0 +1,88 @@
+"""The regression fails when it should, and says where."""
+
+import logging
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hilbertgen.model import stimulus
+from hilbertgen.sim import verify
+from support import SEVEN, designed, edit, generated, rounded
+
+CORE = SEVEN | {"arch": "parallel"}
+FAULTS = {
+    "a wrong tap": (
+        "hilbert.v",
+        "4'd5",
+        "4'd7",
+        r"sample \d+: Q is -?\d+, and the model gives -?\d+",
+    ),
+    "a flipped sign": ("hilbert.v", "] q = ", "] q = -", "Q is"),
+    "I off by one sample": ("hilbert.v", "centre <= x_z4", "centre <= x_z5", "I is"),
+    "a sample dropped in a stall": ("hilbert.v", "stalled <= ", "stalled <= 0 & ", "stall"),
+    "a history that survives reset": (
+        "hilbert.v",
+        "clear_history <= 1'd1",
+        "clear_history <= 1'd0",
+        "the model gives",
+    ),
+}
+
+
+@pytest.mark.parametrize(("file", "old", "new", "message"), FAULTS.values(), ids=FAULTS)
+def test_a_planted_fault_is_found(cli, file, old, new, message):
+    generated("out", **CORE)
+    edit(Path("out", file), old, new)
+    said = cli("verify out --seed 5", status=1).out
+    assert re.search(message, said)
+    assert "seed 5" in said
+    assert ElementTree.parse("out/verify.xml").findall(".//failure")
+
+
+def test_junit_waves_and_a_second_run_that_compiles_nothing(tmp_path, caplog):
+    generated(tmp_path, **CORE)
+    assert verify(tmp_path, sim="icarus", waves=True).passed
+    assert "m_axis_tdata" in (tmp_path / "verify.vcd").read_text()
+    cases = {
+        case.get("name") for case in ElementTree.parse(tmp_path / "verify.xml").iter("testcase")
+    }
+    assert {
+        "impulse",
+        "steps",
+        "tones",
+        "sweep",
+        "noise",
+        "full_scale",
+        "rounding_ties",
+        "gaps",
+        "stalls",
+        "reset_mid_stream",
+    } <= cases
+
+    verify(tmp_path)
+    edit(tmp_path / "hilbert.json", '"latency": ', '"latency": 1')
+    with caplog.at_level(logging.INFO, "hilbertgen"):
+        assert "the stated latency" in verify(tmp_path).failures[0]
+    assert "cocotb" in caplog.text
+    assert "Compiling" not in caplog.text
+
+
+def test_with_no_compiler_it_uses_amaranth_and_says_so(cli, monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    done = cli("build --taps 3 --band 0.2:0.3 --coeff-bits 4 --input-bits 4 --json")
+    assert done.json["verify"]["simulator"] == "amaranth"
+    assert "Amaranth's simulator" in done.err
+    assert "MISSING: install one" in cli("doctor").out
+    edit(Path("out/hilbert.v"), "endmodule", "endmodule // changed")
+    assert "cannot read Verilog" in cli("verify out", status=2).err
+
+
+def test_the_stimulus_reaches_the_peaks_and_the_ties():
+    made = designed(**rounded(31))
+    sums = np.convolve(stimulus.full_scale(made), made.coefficients)
+    assert (sums.min(), sums.max()) == (-made.peak_sum, made.peak_sum)
+    sums = np.convolve(stimulus.ties(made, 1200, np.random.default_rng(1)), made.coefficients)
+    ties = sums[sums % 2**15 == 2**14] >> 15
+    assert {(tie > 0, tie % 2) for tie in ties} == {(a, b) for a in (False, True) for b in (0, 1)}
