@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from amaranth import Module, Mux, Signal, Value
 
+from .verilog import UNINITIALISED
+
 
 class Beat(NamedTuple):
     """What passes between stages: `lanes[0]` is the oldest sample, as a list of its fields."""
@@ -31,8 +33,8 @@ class Pipeline:
 
     def __init__(self, m: Module, run: Value) -> None:
         self.m, self.run = m, run
-        # High at power-up too, since registers that rest at 1 start at 0: on iCE40, a flip-flop
-        # that starts at 1 costs an inverter.
+        # High at power-up too, so that registers that rest at 1 need no power-up value: starting
+        # at 1 costs an iCE40 flip-flop an inverter, and starting at 0 costs an ECP5's a LUT.
         self.clear = Signal(init=1, name="clear_history")
         m.d.sync += self.clear.eq(0)
         self._moves: list[Any] = []
@@ -77,6 +79,8 @@ class Pipeline:
         _, clears, moves = self._histories.setdefault(id(advance), (advance, [], []))
         clears.append(signal.eq(rest))
         moves.append(signal.eq(value))
+        if rest:
+            signal.attrs[UNINITIALISED] = 1
         return signal
 
     def history(self, value: Value, name: str, advance: Value, rest: int = 0) -> Signal:

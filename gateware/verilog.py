@@ -15,7 +15,8 @@ from typing import Any, NamedTuple, cast
 from amaranth.hdl import Const, Fragment, Signal, _ast, _mem  # type: ignore[attr-defined]
 
 UNINITIALISED = "uninitialised"
-"""A memory with this attribute is never read before it is written, so it gets no `initial`."""
+"""A memory or register with this attribute is written before it is used, so synthesis is free
+to start it at any value."""
 _CONCATENATION = re.compile(r"\{(?!\d+\{)")
 
 
@@ -107,9 +108,7 @@ class _Printer:
             comma = "," * (index + 1 < len(self.pins))
             yield f"  {'input ' if pin.is_input else 'output'} wire {width}{pin.name}{comma}"
         yield ");"
-        for signal in self.registers.values():
-            bits = len(signal)
-            yield f"  reg {_range(bits)}{self._name(signal)} = {_literal(signal.init, bits)};"
+        yield from self._declarations()
         for _, memory in self.memories:
             yield from (
                 f"  reg {_range(len(p._data))}{self._name(p._data)};" for p in memory._read_ports
@@ -119,6 +118,18 @@ class _Printer:
         yield from [*outputs, "", "  always @(posedge clk) begin", *clocked, "    if (rst) begin"]
         yield from (f"      {self._name(s)} <= {_literal(s.init, len(s))};" for s in resets)
         yield from ["    end", "  end", *memories, "endmodule"]
+
+    def _declarations(self) -> Iterator[str]:
+        simulated = []
+        for signal in self.registers.values():
+            name, start = self._name(signal), f" = {_literal(signal.init, len(signal))};"
+            if UNINITIALISED in signal.attrs:
+                simulated.append(f"  initial {name}{start}")
+                start = ";"
+            yield f"  reg {_range(len(signal))}{name}{start}"
+        if simulated:
+            yield "`ifndef SYNTHESIS // The first clock sets these; until then, keep X out of simulations."
+            yield from [*simulated, "`endif"]
 
     def _unique(self, wish: str) -> str:
         name, count = wish, 1
