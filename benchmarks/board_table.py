@@ -37,7 +37,8 @@ def row(job):
         if found.estimate
         else "does not fit"
     )
-    return f"| {board} | {label} | {found.logic} | {found.ff} | {found.dsp} | {found.bram} | {fmax} |\n"
+    cells = (board, label, found.logic, found.ff, found.dsp, found.bram, fmax)
+    return f"| {' | '.join(map(str, cells))} |\n"
 
 
 if __name__ == "__main__":

@@ -116,12 +116,18 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     add("verify", "--netlist", action="store_true", help="check the netlist for --board instead")
     add("build report", "--seeds", type=_count(1, 100), default=3, metavar="N",
         help="place and route N times, and take the median Fmax (3)")
-    add("run", "input", metavar="INPUT", help="a WAV or .npy file")
-    add("run", "-o", "--out", metavar="OUTPUT", required=True, help="a .npy, .csv or .wav file")
+    add("run", "input", metavar="INPUT", help="WAV, FLAC, SigMF, .npy, .npz, CSV, or raw binary")
+    add("run", "-o", "--out", metavar="OUTPUT", required=True,
+        help="a .npy, .csv, .wav, .cf32 or .sigmf-meta file")
     add("run", "--engine", choices=("rtl", "model"), default="rtl", help="what computes (rtl)")
     add("run", "--align", action="store_true", help="take the group delay out")
     add("run", "--channel", type=_count(0, 65535), metavar="N",
         help="the file's channel to use, or the first of them, counted from 0")
+    add("run", "--format", metavar="WORD", help="of a raw binary file, such as s16le, u8 or f32be")
+    add("run", "--array", metavar="NAME", help="which array of a .npz file")
+    add("run", "--full-scale", metavar="VALUE|peak",
+        help="the file's value that is the core's full scale (1 for reals; integers are codes)")
+    add("design", "--export", metavar="FILE", help="write the taps as .coe, .mif, .mem, .csv or .h")
     add("run", "--plot", metavar="FILE", help="draw the result")
     add("boards", "match", nargs="?", default="", metavar="TEXT", help="list only these")
     # fmt: on

@@ -1,11 +1,13 @@
 """One function per command. Each imports what it needs, so that none waits for the others'."""
 
 from argparse import Namespace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..model.core_plan import Plan
 from ..model.files import refuse_overwrite
+from ..model.formats.tap_export import export_taps
 from ..model.spec_files import read_request
 from ..model.store import design_to_json, find_core, plan_to_json
 from ..model.summary import Rows, describe, describe_design
@@ -36,9 +38,13 @@ def design(arguments: Namespace) -> Result:
     made = designed(read_request(arguments.spec, spec_flags(arguments)))
     rows = describe_design(made) + [("Note", note) for note in made.notes]
     rows.append(("Coefficients", ", ".join(map(str, made.coefficients))))
-    for source in (made.spec.coeffs, arguments.spec):
-        if isinstance(source, str) and arguments.plot:
-            refuse_overwrite(source, arguments.plot)
+    for source, target in product(
+        (made.spec.coeffs, arguments.spec), (arguments.plot, arguments.export)
+    ):
+        if isinstance(source, str) and target:
+            refuse_overwrite(source, target)
+    if arguments.export:
+        export_taps(made, arguments.export)
     if arguments.plot:
         from ..model.plots import plot_design, save
 
@@ -97,7 +103,10 @@ def verify(arguments: Namespace) -> Result:
 def run(arguments: Namespace) -> Result:
     from .. import sim
 
-    options = {key: getattr(arguments, key) for key in ("engine", "align", "channel", "plot")}
+    options = {
+        key: getattr(arguments, key)
+        for key in ("engine", "align", "channel", "format", "array", "full_scale", "plot")
+    }
     result = sim.run(arguments.core, arguments.input, arguments.out, **options)
     counts = f"{result.input_samples} samples in, {result.output_samples} out"
     return Result(vars(result), f"{counts} ({result.engine}); wrote {arguments.out}")

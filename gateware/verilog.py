@@ -128,7 +128,7 @@ class _Printer:
                 start = ";"
             yield f"  reg {_range(len(signal))}{name}{start}"
         if simulated:
-            yield "`ifndef SYNTHESIS // The first clock sets these; until then, keep X out of simulations."
+            yield "`ifndef SYNTHESIS // The first clock sets these; this keeps X out before it."
             yield from [*simulated, "`endif"]
 
     def _unique(self, wish: str) -> str:

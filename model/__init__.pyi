@@ -1,6 +1,7 @@
 from .chip import Chip
 from .core_plan import Plan
 from .designer import design
+from .formats.tap_export import export_taps
 from .golden import Model, compute
 from .integer_design import Design
 from .planner import plan
@@ -16,6 +17,7 @@ __all__ = [
     "Spec",
     "compute",
     "design",
+    "export_taps",
     "load_plan",
     "load_spec",
     "plan",

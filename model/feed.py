@@ -1,11 +1,16 @@
 """Turn a recording into a core's input codes, and notice what is amiss with it."""
 
+import math
 from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 
+from .files import StrPath
+from .formats.recording import full_range
+from .formats.recordings import open_recording
 from .integer_design import Design
-from .recordings import Recording
 from .units import format_band, plural, with_prefix
 
 _SPECTRUM_POINTS = 4096
@@ -15,55 +20,118 @@ class Feed:
     """Iterates over blocks of interleaved input codes; afterwards it has the `warnings`."""
 
     def __init__(
-        self, recording: Recording, design: Design, source: str, channel: int | None
+        self,
+        path: StrPath,
+        design: Design,
+        *,
+        channel: int | None = None,
+        raw_format: str | None = None,
+        array: str | None = None,
+        full_scale: float | str | None = None,
     ) -> None:
-        self._recording, self._design, self._source = recording, design, source
+        self._design, self._source = design, Path(path).name
         self.samples = self.clipped = 0
         self._power = np.zeros(_SPECTRUM_POINTS // 2 + 1)
-        there, wanted = recording.channels, design.spec.channels
-        if channel is None and there != wanted:
+        with self._named():
+            self._recording = found = open_recording(path, raw_format, design.spec.channels, array)
+            self.files = (Path(path), *found.also_reads)
+            self.rate = found.rate if found.rate and 0 < found.rate < math.inf else None
+            self._notes = [f"{self._source}: {warning}" for warning in found.warnings]
+            self._columns = self._choose(channel)
+            self._full_scale, self._zero = self._scale(full_scale)
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except ValueError as error:
+            raise ValueError(f"{self._source}: {error}") from None
+
+    def _choose(self, channel: int | None) -> slice:
+        there, wanted = self._recording.channels, self._design.spec.channels
+        if there < wanted or (channel is None and there > wanted):
             way_out = f"choose with --channel 0 to {there - wanted}, or " * (there > wanted)
             raise ValueError(
-                f"{source} has {plural(there, 'channel')} and the core has {wanted}: "
+                f"it has {plural(there, 'channel')} and the core has {wanted}: "
                 f"{way_out}generate a core with --channels {there}"
             )
         if not 0 <= (channel or 0) <= there - wanted:
             raise ValueError(
-                f"--channel {channel} is out of range: {source} has {plural(there, 'channel')}, "
-                f"counted from 0, and the core takes {wanted}"
+                f"it has {plural(there, 'channel')}, so --channel must be 0 to {there - wanted}, "
+                f"not {channel}"
             )
-        self._columns = slice(channel or 0, (channel or 0) + wanted)
+        return slice(channel or 0, (channel or 0) + wanted)
+
+    def _values(self) -> Iterator[np.ndarray]:
+        done = 0
+        for block in self._recording.blocks():
+            values = block[:, self._columns]
+            if values.dtype.kind == "f" and not np.isfinite(values).all():
+                row, column = np.argwhere(~np.isfinite(values))[0]
+                place = f"sample {done + row}" + f" of channel {self._columns.start + column}" * (
+                    block.shape[1] > 1
+                )
+                raise ValueError(
+                    f"{place} is {'NaN' if np.isnan(values[row, column]) else 'infinite'}"
+                )
+            done += len(values)
+            yield values
+        if not done:
+            raise ValueError("it holds no samples")
+
+    def _scale(self, asked: float | str | None) -> tuple[float | None, int]:
+        """The value that is the core's full scale (None for input codes), and that of silence."""
+        found, (low, high) = self._recording, self._design.input_range
+        if asked == "peak":
+            return max(
+                abs(values - float(found.zero)).max() for values in self._values()
+            ) or 1.0, found.zero
+        if asked is not None:
+            try:
+                if 0 < float(asked) < math.inf:
+                    return float(asked), found.zero
+            except ValueError:
+                pass
+            raise ValueError(f"--full-scale must be a positive number or peak, not {asked!r:.40}")
+        if found.full_scale is not None:
+            return found.full_scale, found.zero
+        dtype = next(self._values()).dtype
+        if (
+            dtype.kind in "iu"
+            and dtype.itemsize <= 4
+            and (np.iinfo(dtype).min < low or np.iinfo(dtype).max > high)
+        ):
+            # A few wild codes are clipping; codes of a wider word are many, and far outside.
+            peak = max(abs(values.astype(float)).max() for values in self._values())
+            if (
+                peak > -low
+                and peak > np.iinfo(dtype).max / 16
+                and (dtype.kind == "u" or peak > -2 * low)
+            ):
+                self._notes.append(
+                    f"{self._source}: its {dtype.name} values do not fit the input, so that type's "
+                    f"range is taken as full scale. --full-scale {-low} takes them as input codes."
+                )
+                return full_range(dtype)
+        return None, 0
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        low, high = self._design.input_range
-        for block in self._recording.blocks():
-            codes = block[:, self._columns]
-            if not len(codes):
-                continue
-            if codes.dtype.kind == "f" and not np.isfinite(codes).all():
-                row, column = np.argwhere(~np.isfinite(codes))[0]
-                place = f"sample {self.samples // codes.shape[1] + row}"
-                place += f" of channel {self._columns.start + column}" * (block.shape[1] > 1)
-                raise ValueError(
-                    f"{self._source}: {place} is "
-                    f"{'NaN' if np.isnan(codes[row, column]) else 'infinite'}"
-                )
-            full_scale = self._recording.full_scale
-            if full_scale is not None and (full_scale != -low or codes.dtype.kind == "f"):
-                with np.errstate(over="ignore"):
-                    codes = np.rint(codes.astype(float) * (-low / full_scale))
-            if codes.min() < low or codes.max() > high:
-                codes = codes.astype(float)
-                # Exactly full scale is one LSB out of range, and no fault of the recording.
-                self.clipped += int(
-                    np.count_nonzero((codes < low) | (codes > high + (full_scale is not None)))
-                )
-                codes = np.clip(codes, low, high)
-            self._listen(codes[:_SPECTRUM_POINTS, 0])
-            self.samples += codes.size
-            yield codes.astype(np.int64).ravel()
-        if not self.samples:
-            raise ValueError(f"{self._source} holds no samples")
+        (low, high), scale = self._design.input_range, self._full_scale
+        with self._named():
+            for codes in self._values():
+                if scale is not None and (scale != -low or self._zero or codes.dtype.kind == "f"):
+                    codes = np.rint((codes.astype(float) - self._zero) / scale * -low)
+                if codes.min() < low or codes.max() > high:
+                    codes = codes.astype(float)
+                    # Exactly full scale is one LSB out of range, and no fault of the recording.
+                    self.clipped += int(
+                        np.count_nonzero((codes < low) | (codes > high + (scale is not None)))
+                    )
+                    codes = np.clip(codes, low, high)
+                self._listen(codes[:_SPECTRUM_POINTS, 0])
+                self.samples += codes.size
+                yield codes.astype(np.int64).ravel()
 
     def _listen(self, codes: np.ndarray) -> None:
         """Add a part of each block to an averaged spectrum."""
@@ -71,7 +139,7 @@ class Feed:
             self._power += abs(np.fft.rfft(codes * np.hanning(len(codes)), _SPECTRUM_POINTS)) ** 2
 
     def warnings(self) -> list[str]:
-        design, spec, rate, found = self._design, self._design.spec, self._recording.rate, []
+        design, spec, rate, found = self._design, self._design.spec, self.rate, list(self._notes)
         if rate and spec.fs != 1 and abs(rate / spec.fs - 1) > 1e-4:
             found.append(
                 f"{self._source} has a sample rate of {with_prefix(rate, 'Hz', 7)}, but the core "
@@ -80,7 +148,8 @@ class Feed:
             )
         if self.clipped:
             found.append(
-                f"{plural(self.clipped, 'input sample')} clipped at {spec.input_bits} bits."
+                f"{plural(self.clipped, 'input sample')} clipped at {spec.input_bits} bits; "
+                "--full-scale peak avoids that."
             )
         if design.band and self._power.any():
             frequencies, margin = (

@@ -40,6 +40,7 @@ class Model:
         self._taps = np.array(design.coefficients, dtype=np.int64)
         self._history = np.zeros((len(self._taps) - 1) * design.spec.channels, dtype=np.int64)
         self._position = 0
+        self.clipped = 0
 
     def load(self, words: Sequence[int]) -> None:
         """Take new taps as the reload port does: one word per pair, outermost first."""
@@ -65,6 +66,7 @@ class Model:
             exact = convolve_exactly(line[channel :: spec.channels], self._taps, peak)
             rounded = round_off(exact, design.dropped_bits, spec.rounding)
             q[channel :: spec.channels] = saturate(rounded, design.output_bits)
+            self.clipped += int(np.count_nonzero(q[channel :: spec.channels] != rounded))
         centre = line[design.group_delay * spec.channels :][: len(new)]
         columns = {"i": saturate(centre << spec.fraction_bits, design.output_bits), "q": q}
 

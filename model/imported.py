@@ -1,16 +1,16 @@
 """Make a design of taps that came from elsewhere, saying each thing that is done to them."""
 
 import math
-from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
 
 import numpy as np
 
+from .formats.tap_export import Label
+from .formats.tap_files import Taps, read_taps
 from .integer_design import Design
 from .response import Band, extremes, gain, gain_curve, passband, usable_band
 from .spec import MAX_TAPS, Spec
-from .tap_files import read_taps
 from .units import format_band, plural
 from .words import signed_bits
 
@@ -21,19 +21,21 @@ _UNITY_TOLERANCE = 0.02
 def imported_design(spec: Spec) -> Design:
     assert spec.coeffs is not None
     if isinstance(spec.coeffs, str):
-        source, (values, notes) = Path(spec.coeffs).name, read_taps(spec.coeffs)
+        source, taps = Path(spec.coeffs).name, read_taps(spec.coeffs, spec.coeff_name)
     else:
-        source, values, notes = "the list of taps", spec.coeffs, []
+        source, taps = "the list of taps", Taps(np.array(spec.coeffs, dtype=object), [])
     try:
-        return _Import(spec, values, notes).design()
+        return _Import(spec, *taps).design()
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
 
 
 class _Import:
-    def __init__(self, spec: Spec, values: Sequence[object], notes: list[str]) -> None:
-        self.spec, self.notes = spec, notes
-        for index, value in enumerate(values):
+    def __init__(
+        self, spec: Spec, values: np.ndarray, notes: list[str], label: Label | None
+    ) -> None:
+        self.spec, self.notes, self.label = spec, notes, label
+        for index, value in enumerate(values.tolist()):
             if isinstance(value, complex):
                 raise ValueError(f"tap {index} is complex; a Hilbert transformer's taps are real")
             if not isinstance(value, Real) or not abs(value) < 1e18:  # type: ignore[operator]
@@ -53,8 +55,13 @@ class _Import:
         band = (
             (spec.band[0] / spec.fs, spec.band[1] / spec.fs) if spec.band else passband(self.taps)
         )
-        self._correct_sign(band)
-        shift = self._scale(band)
+        if self.label and spec.coeff_shift is None:
+            shift = self.label.shift
+            self.taps *= -1 if self.label.sideband == "lower" else 1
+            self.notes.append(f"Kept the integers, with unity gain at 2**{shift} as the file says.")
+        else:
+            self._correct_sign(band)
+            shift = self._scale(band)
         self._trim("Trimmed {} that rounding left at the ends.")
 
         taps = self.taps.astype(np.int64)
@@ -74,7 +81,8 @@ class _Import:
             spec=spec,
             coefficients=tuple(signed),
             coefficient_shift=shift,
-            coefficient_bits=spec.coeff_bits or max(bits, min(shift + 1, 32)),
+            coefficient_bits=spec.coeff_bits
+            or max(bits, self.label.bits if self.label else min(shift + 1, 32)),
             band=spec.band or usable_hz,
             notes=tuple(self.notes),
         )
@@ -116,6 +124,8 @@ class _Import:
         if abs(taps - taps[::-1]).max() <= slack:
             curve = abs(gain_curve(taps)[1])
             ends = bool(curve[0] > 0.5 * curve.max()), bool(curve[-1] > 0.5 * curve.max())
+            if all(taps >= 0):
+                ends = True, False
             kinds = {
                 (1, 0): "low-pass",
                 (0, 1): "high-pass",
@@ -126,7 +136,7 @@ class _Import:
                 f"the taps are symmetric, not antisymmetric: they look like a {kinds[ends]} "
                 "filter, not a Hilbert transformer"
             )
-        if len(taps) > 3 and all(taps[len(taps) // 2 :] * taps[: -(len(taps) // 2)] >= 0):
+        if all(taps >= 0) or all(taps <= 0):
             looks = "half of a filter, or one that is not linear-phase"
         else:
             looks = "a list that is cut short or out of order, or a filter that is not linear-phase"
@@ -200,10 +210,11 @@ class _Import:
     def _refuse_slopes(self) -> None:
         """A differentiator is antisymmetric too, but its gain rises in proportion to frequency."""
         grid, curve = gain_curve(self.taps)
-        top = grid[np.argmax(abs(curve))]
-        quarter, half, most = abs(gain(self.taps, top * np.array([0.25, 0.5, 0.75])))
-        straight = abs(half - 2 * quarter) < 0.03 * half and abs(most - 3 * quarter) < 0.09 * most
-        if straight and len(self.taps) > 3 and quarter > 0.1 * abs(curve).max():
+        rising = abs(curve[: np.argmax(abs(curve)) + 1])
+        line = np.linspace(0, 2 * rising.mean(), len(rising))
+        straight = np.linalg.norm(rising - line) < 0.17 * np.linalg.norm(rising)
+        starts_at_once = rising[: len(line) // 4].sum() > 0.6 * line[: len(line) // 4].sum()
+        if straight and starts_at_once and rising.mean() < 0.58 * rising[-1]:
             raise ValueError(
                 "the gain rises in proportion to frequency: the taps look like a differentiator, "
                 "not a Hilbert transformer (--keep-gain builds them anyway)"

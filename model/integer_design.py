@@ -116,6 +116,10 @@ class Design:
         scale = 2.0**-self.spec.fraction_bits
         return tuple(Field(name, self.output_bits, scale) for name in self.spec.output)
 
+    def physical_scale(self, field: Field) -> float:
+        """What turns a field's value into a fraction of the input's full scale."""
+        return field.scale / -self.input_range[0]
+
     @property
     def input_range(self) -> tuple[int, int]:
         return word_range(self.spec.input_bits)

@@ -115,9 +115,13 @@ def render(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def save(figure: Figure, path: StrPath) -> None:
+def kind_of(path: StrPath) -> str:
     kind = Path(path).suffix.lower()[1:]
     if kind not in _FORMATS:
         raise ValueError(f"cannot draw {path}: its name must end in .{', .'.join(_FORMATS)}")
+    return kind
+
+
+def save(figure: Figure, path: StrPath) -> None:
     with replacing(path) as scratch:
-        scratch.write_bytes(render(figure, kind))
+        scratch.write_bytes(render(figure, kind_of(path)))

@@ -67,6 +67,8 @@ class Spec:
 
     coeffs: str | tuple[Any, ...] | None = option(None, _tap_source, IMPORT, "FILE",
         "use these taps instead of designing")
+    coeff_name: str | None = option(None, text, IMPORT, "NAME",
+        "which array, variable or column, where the file has several")
     coeff_shift: int | None = option(None, whole(0, 62), IMPORT, "N",
         "unity gain is 2**N (worked out from the gain)")
     keep_gain: bool = option(False, switch, IMPORT, "",
@@ -148,8 +150,9 @@ class Spec:
              "--stretch"),
             (imported and self.optimize not in (None, "none"),
              "--coeffs keeps your taps, so it cannot go with --optimize"),
-            (not imported and (self.coeff_shift is not None or self.keep_gain or self.insert_zeros),
-             "--coeff-shift, --keep-gain and --insert-zeros need --coeffs"),
+            (not imported and (self.coeff_shift is not None or self.keep_gain or self.insert_zeros
+                               or self.coeff_name),
+             "--coeff-name, --coeff-shift, --keep-gain and --insert-zeros need --coeffs"),
             (self.board and self.device, "give --board or --device, not both"),
             (self.lanes > 1 and self.arch == "serial",
              "--lanes is not supported with --arch serial: use parallel or shift-add"),

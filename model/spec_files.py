@@ -23,7 +23,9 @@ def load_spec(path: StrPath, **changes: Any) -> Spec:
 
 def read_spec_fields(path: StrPath) -> dict[str, Any]:
     try:
-        fields = spec_fields(tomllib.loads(read_text(path, "a specification", _MAX_BYTES)))
+        fields = spec_fields(
+            tomllib.loads(read_text(path, "a specification", _MAX_BYTES).replace("\u00a0", " "))
+        )
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f'{path} is not valid TOML: {error}. Write key = value, with text in quotes: fs = "48k"'
@@ -32,6 +34,8 @@ def read_spec_fields(path: StrPath) -> dict[str, Any]:
         raise ValueError(f"{path} is nested too deeply to be a specification") from None
     except ValueError as error:
         raise ValueError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    if not fields:
+        raise ValueError(f"{path} is empty")
     if isinstance(fields.get("coeffs"), str):
         fields["coeffs"] = str(Path(path).parent / fields["coeffs"])
     _refuse_code(fields.get("board"), path)

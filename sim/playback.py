@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import product
 
 import numpy as np
 
@@ -11,12 +11,10 @@ from ..model.errors import Mismatch
 from ..model.evidence import StoredCore, open_core
 from ..model.feed import Feed
 from ..model.files import StrPath, refuse_overwrite
+from ..model.formats.result_files import files_written, open_results
 from ..model.golden import Model
 from ..model.progress import log, step
-from ..model.recordings import open_recording
-from ..model.result_files import open_results
 from ..model.units import plural
-from ..model.words import word_range
 from .rtl import Rtl
 
 ENGINES = ("rtl", "model")
@@ -43,6 +41,9 @@ def run(
     engine: str = "rtl",
     align: bool = False,
     channel: int | None = None,
+    format: str | None = None,
+    array: str | None = None,
+    full_scale: float | str | None = None,
     plot: StrPath | None = None,
 ) -> Playback:
     """Write the core's answer to a recording. `align` takes the group delay out."""
@@ -50,20 +51,28 @@ def run(
         raise ValueError(f"--engine must be rtl or model, not {engine!r}")
     core = open_core(folder)
     design, spec = core.plan.design, core.plan.design.spec
-    for target in filter(None, (output, plot)):
-        refuse_overwrite(source, target)
-    recording = open_recording(source)
-    feed = Feed(recording, design, Path(source).name, channel)
-    rate = recording.rate or (spec.fs if spec.fs != 1 else None)
+    feed = Feed(
+        source, design, channel=channel, raw_format=format, array=array, full_scale=full_scale
+    )
+    for read, target in product(feed.files, [*files_written(output), *filter(None, [plot])]):
+        refuse_overwrite(read, target)
+    if plot:
+        from ..model import plots
+
+        plots.kind_of(plot)
+    rate = feed.rate or (spec.fs if spec.fs != 1 else None)
     rate = rate and rate / spec.decimate
-    written = at_limit = 0
+    # An output at a limit may not have been clipped; only the model knows.
+    model = Model(design) if engine == "model" or design.saturates else None
+    written = 0
     first_rows = []
 
     with open_results(output, design, rate) as write, ThreadPoolExecutor(1) as writer:
-        blocks, pending = _outputs(core, feed, engine, align), None
+        blocks, pending = (
+            _outputs(core, feed, Rtl(core) if engine == "rtl" else None, model, align),
+            None,
+        )
         for rows in blocks:
-            if design.saturates:
-                at_limit += int(np.isin(rows, word_range(design.output_bits)).any(axis=1).sum())
             if plot and written < _PLOTTED_ROWS * spec.channels:
                 first_rows.append(rows[:: spec.channels])
             written += len(rows)
@@ -78,24 +87,23 @@ def run(
 
             save(plot_outputs(design, np.concatenate(first_rows), rate), plot)
 
-    warnings = feed.warnings()
-    if at_limit:
-        warnings.append(
-            f"{plural(at_limit, 'output sample')} clipped at {design.output_bits} bits."
-        )
+    warnings, clipped = feed.warnings(), model.clipped if model else 0
+    if clipped:
+        warnings.append(f"{plural(clipped, 'output sample')} clipped at {design.output_bits} bits.")
     for warning in warnings:
         log.warning("%s", warning)
-    return Playback(engine, feed.samples, written, feed.clipped, at_limit, tuple(warnings))
+    return Playback(engine, feed.samples, written, feed.clipped, clipped, tuple(warnings))
 
 
-def _outputs(core: StoredCore, feed: Feed, engine: str, align: bool) -> Iterator[np.ndarray]:
+def _outputs(
+    core: StoredCore, feed: Feed, rtl: Rtl | None, model: Model | None, align: bool
+) -> Iterator[np.ndarray]:
     """One output per input (or per two), in whole turns of the channels."""
     design, spec = core.plan.design, core.plan.design.spec
     delay = design.group_delay * align
     # Decimation keeps even outputs, so an odd delay is made even with a leading zero.
     lead = delay % spec.decimate
     skipped = (delay + lead) // spec.decimate * spec.channels
-    filtering = Rtl(core) if engine == "rtl" else Model(design)
 
     def padded() -> Iterator[np.ndarray]:
         yield np.zeros(lead * spec.channels, dtype=np.int64)
@@ -103,17 +111,16 @@ def _outputs(core: StoredCore, feed: Feed, engine: str, align: bool) -> Iterator
         yield np.zeros(delay * spec.channels + spec.lanes - 1, dtype=np.int64)
 
     def answers() -> Iterator[np.ndarray]:
-        yield from map(filtering.process, _in_multiples(padded(), spec.lanes))
-        if isinstance(filtering, Rtl):
-            yield filtering.finish()
+        for block in _in_multiples(padded(), spec.lanes):
+            yield [engine.process(block) for engine in (model, rtl) if engine][-1]
+        if rtl:
+            yield rtl.finish()
 
     def due() -> int:
         return -(-feed.samples // (spec.channels * spec.decimate)) * spec.channels
 
     position = 0
-    with step(
-        f"Running the recording through the {'Verilated core' if engine == 'rtl' else 'model'}"
-    ):
+    with step(f"Running the recording through the {'Verilated core' if rtl else 'model'}"):
         for rows in _in_multiples(answers(), spec.channels):
             yield rows[max(skipped - position, 0) : max(skipped + due() - position, 0)]
             position += len(rows)

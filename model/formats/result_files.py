@@ -1,13 +1,16 @@
 """Write a core's outputs a block at a time. A file appears only once it is complete."""
 
+import hashlib
+import tarfile
+import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from .files import StrPath, replacing
-from .integer_design import Design
+from ..files import StrPath, replacing
+from ..integer_design import Design
 
 Write = Callable[[np.ndarray], object]
 """Takes rows of outputs; with channels, a whole number of turns."""
@@ -89,4 +92,74 @@ def _wav(path: Path, design: Design, rate: float | None) -> Iterator[Write]:
             raise OSError(0, f"the write failed; is the disk full? {error}", str(path)) from None
 
 
-_WRITERS = {".npy": _npy, ".csv": _csv, ".wav": _wav}
+def _as_floats(design: Design, rows: np.ndarray, dtype: str) -> memoryview:
+    """Amplitudes as fractions of the input's full scale."""
+    return (rows * [design.physical_scale(field) for field in design.outputs]).astype(dtype).data
+
+
+@contextmanager
+def _cf32(path: Path, design: Design, rate: float | None) -> Iterator[Write]:
+    if design.spec.output != "iq":
+        raise ValueError(
+            f"{path} is for I/Q, and this core's --output is {design.spec.output}: write SigMF or "
+            ".npy"
+        )
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        yield lambda rows: file.write(_as_floats(design, rows, "<f4"))
+
+
+@contextmanager
+def _sigmf(path: Path, design: Design, rate: float | None) -> Iterator[Write]:
+    """A .sigmf-meta with its .sigmf-data, or both in a .sigmf archive."""
+    import sigmf
+
+    is_complex, names = design.spec.output == "iq", [field.name for field in design.outputs]
+    bits = 32 if max(field.bits for field in design.outputs) <= 25 else 64
+    about = {
+        "core:datatype": f"{'c' if is_complex else 'r'}f{bits}_le",
+        "core:num_channels": design.spec.channels * (1 if is_complex else len(names)),
+        "core:description": f"{', '.join(names)} from the core {design.spec.name}",
+        "core:recorder": "hilbertgen",
+    } | ({"core:sample_rate": rate} if rate and 1 <= rate <= 1e12 else {})
+    checksum = hashlib.sha512()
+    with ExitStack() as stack:
+        if path.suffix == ".sigmf":
+            archive = stack.enter_context(replacing(path))
+            folder = Path(
+                stack.enter_context(tempfile.TemporaryDirectory(".part", ".", archive.parent))
+            )
+            meta, data = (folder / file.name for file in _sigmf_pair(path))
+        else:
+            archive = None
+            meta, data = (stack.enter_context(replacing(file)) for file in _sigmf_pair(path))
+        with data.open("wb") as file:
+
+            def write(rows: np.ndarray) -> None:
+                floats = _as_floats(design, rows, f"<f{bits // 8}")
+                checksum.update(floats)
+                file.write(floats)
+
+            yield write
+        described = sigmf.SigMFFile(global_info=about | {"core:sha512": checksum.hexdigest()})
+        described.add_capture(0)
+        described.validate()
+        meta.write_text(described.dumps() + "\n")
+        if archive:
+            with tarfile.open(archive, "w", format=tarfile.PAX_FORMAT) as tar:
+                tar.add(folder, path.stem)
+
+
+def _sigmf_pair(path: Path) -> tuple[Path, Path]:
+    return path.with_suffix(".sigmf-meta"), path.with_suffix(".sigmf-data")
+
+
+def files_written(path: StrPath) -> tuple[Path, ...]:
+    return (
+        _sigmf_pair(Path(path))
+        if Path(path).suffix.lower().startswith(".sigmf-")
+        else (Path(path),)
+    )
+
+
+_WRITERS = {".npy": _npy, ".csv": _csv, ".wav": _wav, ".cf32": _cf32}
+_WRITERS |= dict.fromkeys((".sigmf-meta", ".sigmf-data", ".sigmf"), _sigmf)

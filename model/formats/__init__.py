@@ -1,0 +1,1 @@
+"""Readers and writers of other tools' files: taps, and recordings."""

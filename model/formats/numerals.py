@@ -1,0 +1,59 @@
+"""Numbers and fields as people, programs and spreadsheets write them."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": None, "\u200b": None})
+_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
+_PLAIN = re.compile(rf"([-+]?{_REAL})[fFlLuU]{{0,2}}", re.ASCII)
+_COMPLEX = re.compile(rf"(?:[-+]?{_REAL}(?=[-+]))?[-+]?{_REAL}[ij]", re.ASCII)
+_SPECIAL = re.compile(r"(?i)[-+]?(nan|inf|infinity)")
+DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
+
+
+def tidy(text: str) -> str:
+    """Undo what word processors do to minus signs, spaces and digits."""
+    return unicodedata.normalize("NFKC", text).translate(_SIGNS)
+
+
+def number(word: str) -> complex | float | None:
+    """The value of a decimal numeral, or None."""
+    if len(word) > 400:
+        return None
+    if match := _PLAIN.fullmatch(word):
+        return float(match[1].lower().replace("d", "e"))
+    if _COMPLEX.fullmatch(word.strip("()")):
+        return complex(word.strip("()").lower().replace("d", "e").replace("i", "j"))
+    return float(word) if _SPECIAL.fullmatch(word) else None
+
+
+def delimiter_of(lines: Sequence[str]) -> str | None:
+    """What separates the fields of these lines of data; None is white space."""
+    for mark in ";\t|":
+        inside = sum(mark in line.strip().rstrip(";") for line in lines)
+        if 2 * inside > len(lines):
+            return mark
+    return "," if any("," in line for line in lines) else None
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        fields = line.split()
+    elif '"' in line:
+        try:
+            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            fields = line.split(delimiter)
+    else:
+        fields = line.split(delimiter)
+    return [field.strip().strip("\"'").strip() for field in fields]
+
+
+def twos_complement(words: Sequence[int], bits: int | None = None) -> list[int]:
+    """With no width stated, the widest word gives it: one tap of each pair is negative."""
+    bits = bits or max((word.bit_length() for word in words), default=0) or 1
+    if not 1 <= bits <= 64:
+        raise ValueError(f"its words are {bits} bits wide, and the limit is 64")
+    return [(word + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1) for word in words]

@@ -1,0 +1,33 @@
+"""A recording, read a block at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+BLOCK_VALUES = 1 << 16
+COMPLEX = "is complex (I/Q) already, and a Hilbert transformer takes real samples"
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`blocks()` yields arrays with a row per instant and a column per channel."""
+
+    blocks: Callable[[], Iterator[np.ndarray]]
+    channels: int
+    full_scale: float | None
+    """None for plain integers, which are taken as the core's input codes."""
+    rate: float | None = None
+    zero: int = 0
+    """The value that stands for silence."""
+    warnings: tuple[str, ...] = ()
+    also_reads: tuple[Path, ...] = ()
+
+
+def full_range(dtype: np.dtype) -> tuple[float, int]:
+    """The full scale and the zero of a word that uses its whole range."""
+    if dtype.kind == "f":
+        return 1.0, 0
+    half = 1 << 8 * dtype.itemsize - 1
+    return half, half * (dtype.kind == "u")

@@ -1,0 +1,118 @@
+"""WAV, FLAC and whatever else libsndfile reads."""
+
+import io
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import soundfile
+
+from .recording import BLOCK_VALUES, Recording
+
+_UNSET = (0, 0x7FFFFFFF, 0xFFFFFFFF)
+_WIDEST_PCM = 32
+
+
+class _Wav(NamedTuple):
+    """Where the samples lie in a WAV file, and how many bytes its header claims."""
+
+    order: str
+    start: int
+    claimed: int
+    there: int
+
+    @property
+    def is_unset(self) -> bool:
+        return self.claimed in _UNSET and self.there > 0
+
+
+class _Tail(io.FileIO):
+    """A file as if it began at `start`."""
+
+    start = 0
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return super().seek(offset + self.start * (whence == 0), whence) - self.start
+
+    def tell(self) -> int:
+        return super().tell() - self.start
+
+
+def _find_samples(path: Path) -> _Wav | None:
+    with path.open("rb") as file:
+        head, end = file.read(12), path.stat().st_size
+        if head[:4] not in (b"RIFF", b"RIFX") or head[8:] != b"WAVE":
+            return None
+        order = "<" if head[:4] == b"RIFF" else ">"
+        for _ in range(1000):
+            if len(chunk := file.read(8)) < 8:
+                break
+            name, size = struct.unpack(f"{order}4sI", chunk)
+            start, body = file.tell(), file.read(16).ljust(16, b"\0")
+            if name == b"fmt ":
+                kind, bits = struct.unpack(f"{order}H12xH", body)
+                if kind == 1 and bits > _WIDEST_PCM:
+                    raise ValueError(
+                        f"its samples are {bits}-bit integers; up to {_WIDEST_PCM} bits are read"
+                    )
+            if name == b"data":
+                # A chunk that follows shows that a length of zero is meant.
+                is_empty = size == 0 and body[:4] in (b"LIST", b"id3 ", b"JUNK", b"cue ")
+                return _Wav(order, start, size, 0 if is_empty else end - start)
+            file.seek(start + size + size % 2)
+    return None
+
+
+def _info(path: Path, wav: _Wav | None) -> Any:
+    with path.open("rb") as file:
+        if not (wav and wav.is_unset):
+            return soundfile.info(file)
+        head = bytearray(file.read(min(wav.start + min(wav.there, 4096), 1 << 24)))
+    head[4:8] = struct.pack(f"{wav.order}I", len(head) - 8)
+    head[wav.start - 4 : wav.start] = struct.pack(f"{wav.order}I", max(len(head) - wav.start, 0))
+    return soundfile.info(io.BytesIO(head))
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except soundfile.LibsndfileError as error:
+        raise ValueError(
+            f"it is damaged, or no kind of sound file that is known: {error.error_string}"
+        ) from None
+
+
+def open_sound(path: Path) -> Recording:
+    wav, warnings = _find_samples(path), []
+    with _explained():
+        info = _info(path, wav)
+    raw: dict[str, Any] = {}
+    if wav and wav.is_unset:
+        warnings.append("its recorder left the length unset, so it is read to the end.")
+        raw = {"samplerate": info.samplerate, "channels": info.channels, "subtype": info.subtype}
+        raw |= {"format": "RAW", "endian": "LITTLE" if wav.order == "<" else "BIG"}
+        if not soundfile.check_format("RAW", info.subtype):
+            raise ValueError(f"its length is unset, and {info.subtype} cannot be read without one")
+    elif wav and wav.claimed > wav.there:
+        warnings.append(f"it is cut short, with {wav.there} of its {wav.claimed} bytes of samples.")
+    narrow = info.subtype in ("PCM_16", "PCM_S8", "PCM_U8", "ULAW", "ALAW")
+
+    def blocks() -> Iterator[np.ndarray]:
+        with _explained(), _Tail(path) as file:
+            file.start = wav.start if raw and wav else 0
+            file.seek(0)
+            with soundfile.SoundFile(file, **raw) as sound:
+                frames, dtype = (
+                    max(1, BLOCK_VALUES // info.channels),
+                    "int16" if narrow else "float64",
+                )
+                while len(block := sound.read(frames, dtype, always_2d=True)):
+                    yield block
+
+    return Recording(
+        blocks, info.channels, 32768 if narrow else 1.0, info.samplerate, warnings=tuple(warnings)
+    )
