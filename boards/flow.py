@@ -14,20 +14,12 @@ from ..model.integer_design import Design
 from ..model.planner import plan
 from ..model.progress import step
 from ..model.spec import Spec
+from ..model.spec_files import Request, spec_of
 from ..model.store import plan_to_json
 from ..sim.regression import Verification, verify
 from .cost import Report
 from .reporting import report
 from .targets import target_of
-
-Request = Spec | Design | Plan
-"""A wish, or one that has been taken part of the way already."""
-
-
-def spec_of(request: Request) -> Spec:
-    if isinstance(request, Plan):
-        return request.design.spec
-    return request.spec if isinstance(request, Design) else request
 
 
 def _chip(spec: Spec) -> Chip | None:

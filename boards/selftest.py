@@ -10,7 +10,7 @@ from ..gateware.templating import fill, instance
 from ..model.core_plan import Plan
 from ..model.evidence import StoredCore
 from ..model.golden import compute
-from ..model.packing import input_words, output_words
+from ..model.packing import output_words
 from ..model.progress import step
 from ..sim.verilate import compile_model
 
@@ -46,7 +46,10 @@ def _samples(plan: Plan, beats: int) -> np.ndarray:
     words = (doubled[:, None] >> (np.arange(spec.lanes) * 7 % 32).astype(np.uint64)).astype(
         np.int64
     )
-    return (words << 64 - spec.input_bits >> 64 - spec.input_bits).ravel()
+    unused = 64 - spec.input_bits
+    return (
+        words % (1 << spec.input_bits) if spec.offset_binary else words << unused >> unused
+    ).ravel()
 
 
 def _checksum(plan: Plan, samples: np.ndarray) -> int:
@@ -74,7 +77,7 @@ def selftest_verilog(plan: Plan, clock: float) -> str:
     spec = plan.design.spec
     count = max(_FEWEST_BEATS * spec.lanes, 2 * plan.design.memory_samples * spec.channels)
     samples = _samples(plan, -(-count // plan.frame_samples) * plan.frame_samples // spec.lanes)
-    beats = len(input_words(plan, samples))
+    beats = len(samples) // spec.lanes
     return fill(
         __file__,
         "selftest.v",
@@ -82,7 +85,7 @@ def selftest_verilog(plan: Plan, clock: float) -> str:
         core=instance(plan),
         beats=beats,
         # Stalls take an eighth of the clocks, so half as many again is ample.
-        timer_bits=(3 * (beats * plan.clocks_per_beat + plan.latency + 16) // 2).bit_length(),
+        timer_bits=(3 * (beats * plan.clocks_per_beat + plan.drain_clocks + 16) // 2).bit_length(),
         seed=_SEED,
         polynomial=_POLYNOMIAL,
         checksum=_checksum(plan, samples),

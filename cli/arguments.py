@@ -20,6 +20,7 @@ _COMMANDS = {
     "run": ("play a recording through a core", "out speech.wav -o iq.wav"),
     "report": ("synthesise, place and route; write a datasheet", "out --board ulx3s_25f"),
     "bitstream": ("build a self-test of the core for a board", "out --board icebreaker"),
+    "compare": ("set every kind of filter side by side", "--fs 48k --band 300:3400 --plot c.png"),
     "boards": ("list the boards, and what can be done for each", "ulx3s"),
     "doctor": ("say which tools were found, and how to get the others", ""),
 }
@@ -121,17 +122,20 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
         help="a .npy, .csv, .wav, .cf32 or .sigmf-meta file")
     add("run", "--engine", choices=("rtl", "model"), default="rtl", help="what computes (rtl)")
     add("run", "--align", action="store_true", help="take the group delay out")
-    add("run", "--channel", type=_count(0, 65535), metavar="N",
+    add("run compare", "--channel", type=_count(0, 65535), metavar="N",
         help="the file's channel to use, or the first of them, counted from 0")
-    add("run", "--format", metavar="WORD", help="of a raw binary file, such as s16le, u8 or f32be")
-    add("run", "--array", metavar="NAME", help="which array of a .npz file")
-    add("run", "--full-scale", metavar="VALUE|peak",
+    add("run compare", "--format", metavar="WORD",
+        help="of a raw binary file, such as s16le, u8 or f32be")
+    add("run compare", "--array", metavar="NAME", help="which array of a .npz file")
+    add("run compare", "--full-scale", metavar="VALUE|peak",
         help="the file's value that is the core's full scale (1 for reals; integers are codes)")
     add("design", "--export", metavar="FILE", help="write the taps as .coe, .mif, .mem, .csv or .h")
+    add("compare", "--input", metavar="FILE", help="also measure each on this recording")
+    add("compare", "--plot", metavar="FILE", help="draw rejection and cost")
     add("run", "--plot", metavar="FILE", help="draw the result")
     add("boards", "match", nargs="?", default="", metavar="TEXT", help="list only these")
     # fmt: on
-    for name in ("build", "design", "generate"):
+    for name in ("build", "design", "generate", "compare"):
         _add_spec(sub[name])
         sub[name].usage = "%(prog)s --fs HZ --band LOW:HIGH [more flags]"
     for name in ("verify", "report", "bitstream"):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..model.core_plan import Plan
 from ..model.files import refuse_overwrite
 from ..model.formats.tap_export import export_taps
-from ..model.spec_files import read_request
+from ..model.spec_files import read_request, spec_of
 from ..model.store import design_to_json, find_core, plan_to_json
 from ..model.summary import Rows, describe, describe_design
 from ..model.units import plural, with_prefix
@@ -128,6 +128,22 @@ def bitstream(arguments: Namespace) -> Result:
 
     result = boards.bitstream(arguments.core, arguments.board)
     return Result(result.to_json(), labelled(result.rows()), int(not result.passed))
+
+
+def compare(arguments: Namespace) -> Result:
+    from ..model import comparison, plots
+
+    spec = read_request(arguments.spec, spec_flags(arguments))
+    if arguments.plot:
+        plots.kind_of(arguments.plot)
+        for source in filter(None, (arguments.input, arguments.spec)):
+            refuse_overwrite(source, arguments.plot)
+    options = {key: getattr(arguments, key) for key in ("channel", "format", "array", "full_scale")}
+    result = comparison.compare(spec_of(spec), arguments.input, **options)
+    if arguments.plot:
+        plots.save(comparison.plot_comparison(result), arguments.plot)
+    notes = "".join(f"\n{method.name}: {method.note}" for method in result.methods if method.note)
+    return Result(result.to_json(), f"{table(result.rows())}\n{notes}\n\n{result.advice}")
 
 
 def boards(arguments: Namespace) -> Result:

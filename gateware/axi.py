@@ -6,6 +6,8 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 
 from ..model.core_plan import Plan, whole_bytes
+from ..model.fir import FirDesign
+from ..model.mixer import PHASE_BITS
 from .core import Core
 
 
@@ -39,11 +41,11 @@ def ports(plan: Plan) -> list[Port]:
     def lanes(count: int, bits: int) -> str:
         return f"; {count} lanes of {bits} bits, oldest lowest" * (count > 1)
 
-    samples = f"sample in [{spec.input_bits - 1}:0]" + lanes(
+    samples = f"{'unsigned ' * spec.offset_binary}sample in [{spec.input_bits - 1}:0]" + lanes(
         spec.lanes, whole_bytes(spec.input_bits)
     )
     fields = ", ".join(
-        f"{field.name.upper()} in [{offset + field.bits - 1}:{offset}]"
+        f"{field.label} in [{offset + field.bits - 1}:{offset}]"
         for field, offset in zip(design.outputs, plan.offsets, strict=False)
     )
     found = [
@@ -59,7 +61,12 @@ def ports(plan: Plan) -> list[Port]:
             Port("m_axis_tuser", False, (spec.channels - 1).bit_length(), "the output's channel")
         )
         found.append(Port("m_axis_tlast", False, 1, "marks the last channel"))
+    if design.block > 1:
+        found.append(Port("m_axis_tlast", False, 1, "marks the last output of a block"))
+    if spec.tunable:
+        found += stream("s_axis_tune", True, PHASE_BITS, "the shift, in units of fs / 2**32")
     if spec.reload:
+        assert isinstance(design, FirDesign)
         bits = design.coefficient_bits
         taps = f"tap in [{bits - 1}:0]; {len(design.slots)} make a set, outermost first"
         found += stream("s_axis_reload", True, whole_bytes(bits), taps)
@@ -96,6 +103,8 @@ class AxiCore(wiring.Component):
         inputs: list[tuple[str, Any, Value]] = [("s_axis", core.i, samples)]
         if spec.reload:
             inputs.append(("s_axis_reload", core.taps, pin("s_axis_reload_tdata")))
+        if spec.tunable:
+            inputs.append(("s_axis_tune", core.tune, pin("s_axis_tune_tdata")))
         for prefix, port, payload in inputs:
             m.d.comb += [
                 Value.cast(port.payload).eq(payload),
@@ -112,10 +121,9 @@ class AxiCore(wiring.Component):
         if spec.backpressure:
             m.d.comb += core.o.ready.eq(pin("m_axis_tready"))
         if spec.channels > 1:
-            m.d.comb += [
-                pin("m_axis_tuser").eq(rest),
-                pin("m_axis_tlast").eq(rest == spec.channels - 1),
-            ]
+            m.d.comb += pin("m_axis_tuser").eq(rest)
+        if plan.last_every > 1:
+            m.d.comb += pin("m_axis_tlast").eq(rest == plan.last_every - 1)
         if plan.has_overrun:
             m.d.comb += pin("overrun").eq(core.overrun)
         return m

@@ -1,138 +1,119 @@
-"""The Amaranth component: registered streams around the chain of stages."""
+"""The Amaranth components: a whole core, or one of its stages alone."""
 
-from typing import Any
+from collections.abc import Mapping
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
-from amaranth.lib import data, stream, wiring
+from amaranth import Cat, Value, signed
+from amaranth.lib import stream
 
+from ..model.cordic import Pace
 from ..model.core_plan import Plan
+from ..model.dc_block import DcBlock
+from ..model.detector import Detector
+from ..model.mixer import PHASE_BITS, Mixer
 from ..model.planner import completed
-from .bits import bits_of
-from .pipeline import Beat, Pipeline, TapWrite
+from ..model.words import check_range
+from .dc_block import without_offset
+from .detector import detect
+from .mixer import Tuning, mix
+from .pipeline import Beat, Pipeline, Word
+from .shell import Shell
 from .stages import chain
-from .unrolled import wants_inverted_input
 
-_FIELD_NAMES = {"i": "re", "q": "im"}  # `i` is the input stream.
+_FIELD_NAMES = {"i": "re", "q": "im", "real": "re"}  # `i` is the input stream.
 
 
-class Core(wiring.Component):
-    """Real samples in, their analytic signal out::
+class Core(Shell):
+    """Real samples in at `i`; their analytic signal, or what follows from it, out at `o`.
 
-        i --[reg]--> filter --> (saturate) --+--------+--> o
-                                             +-[skid]-+
-
-    `i.payload` is a signed sample and `o.payload` has the fields `re` and `im`; with lanes, each
-    is an array, oldest first. With channels, `o.payload.channel` says whose output it is. With
-    reload, `taps` takes one word per pair, outermost first. With no backpressure, the streams
-    are always ready, and a core that needs several clocks per beat has `overrun`.
-
-    No output depends on an input without a register between them. Timing is in `plan`.
+    `o.payload` has a field for each of the design's outputs, with I and Q named `re` and `im`.
+    With channels it has `channel` too, and with blocks `index`. With reload, `taps` takes one word
+    per pair, outermost first. If tunable, `tune` takes the shift in units of fs / 2**32. Timing is
+    in `plan`.
     """
 
-    i: stream.Interface
-    o: stream.Interface
     taps: stream.Interface
-    overrun: Signal
+    tune: stream.Interface
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan = completed(plan)
         design, spec = plan.design, plan.design.spec
-        sample = signed(spec.input_bits)
-        fields: dict[str, Any] = {
-            _FIELD_NAMES.get(field.name, field.name): signed(field.bits) for field in design.outputs
-        }
-        if spec.channels > 1:
-            fields["channel"] = range(spec.channels)
-        result = data.StructLayout(fields)
-
-        def port(shape: Any, lanes: int = 1) -> stream.Signature:
-            payload = data.ArrayLayout(shape, lanes) if lanes > 1 else shape
-            return stream.Signature(payload, always_ready=not spec.backpressure)
-
-        members = {
-            "i": wiring.In(port(sample, spec.lanes)),
-            "o": wiring.Out(port(result, plan.output_lanes)),
-        }
-        if spec.reload:
-            members["taps"] = wiring.In(port(signed(design.coefficient_bits)))
-        if plan.has_overrun:
-            members["overrun"] = wiring.Out(1)
-        super().__init__(members)
-
-    def elaborate(self, platform: object) -> Module:
-        m, plan, spec = Module(), self.plan, self.plan.design.spec
-        run = Signal(name="run") if spec.backpressure else Const(1)
-        will_run = self.o.ready | ~self.o.valid
-        pipe = Pipeline(m, run)
-
-        idle = self._pace(pipe)
-        accepted = self.i.valid & idle
-        valid = pipe.flag(accepted, "input_valid")
-        advance = valid
-        if spec.backpressure:
-            # This enables the whole delay line, so it is worked out a clock ahead.
-            advance = Signal(name="advance")
-            m.d.sync += advance.eq(will_run & Mux(run, accepted, valid))
-        payload, invert, bits = (
-            Value.cast(self.i.payload),
-            wants_inverted_input(plan),
+        settings = {"taps": signed(design.coefficient_bits)} if spec.reload else {}
+        super().__init__(
             spec.input_bits,
+            {_FIELD_NAMES.get(field.name, field.name): field.bits for field in design.outputs},
+            lanes=(spec.lanes, plan.output_lanes),
+            clocks_per_beat=plan.clocks_per_beat,
+            backpressure=spec.backpressure,
+            counted=("index" if design.block > 1 else "channel", plan.last_every),
+            settings=settings | ({"tune": PHASE_BITS} if spec.tunable else {}),
         )
-        samples, stored = [], []
-        for lane in range(spec.lanes):
-            word = payload[lane * bits : (lane + 1) * bits]
-            name = (f"x{lane}" if spec.lanes > 1 else "x") + "_n" * invert
-            word = pipe.register(~word if invert else word, name)
-            samples.append([(~word if invert else word).as_signed()])
-            stored.append(bits_of(word, invert))
-        load = None
-        if spec.reload:
-            word = pipe.register(Value.cast(self.taps.payload), "load_word")
-            load = TapWrite(pipe.flag(self.taps.valid, "load_valid"), word)
 
-        self._deliver(pipe, chain(pipe, Beat(valid, advance, samples), plan, stored, load))
-        if spec.backpressure:
-            m.d.sync += run.eq(will_run)
-            m.d.comb += self.i.ready.eq(run & idle)
-            if spec.reload:
-                m.d.comb += self.taps.ready.eq(run)
-        pipe.finish()
-        return m
+    def _stages(
+        self, pipe: Pipeline, accepted: Value, words: list[Value], settings: Mapping[str, Word]
+    ) -> Beat:
+        if self.plan.design.spec.offset_binary:
+            words = [Cat(word[:-1], ~word[-1]).as_signed() for word in words]
+        return chain(pipe, self.plan, accepted, words, settings.get("taps"), settings.get("tune"))
 
-    def _pace(self, pipe: Pipeline) -> Value:
-        """High when a beat may enter: `clocks_per_beat` unstalled clocks after the last."""
-        clocks = self.plan.clocks_per_beat
-        if clocks == 1:
-            return Const(1)
-        busy = Signal(name="busy")
-        waited = Signal(range(clocks), name="clocks_waited", reset_less=True)
-        pipe.update(waited, Mux(busy, waited + 1, 0))
-        pipe.update(busy, Mux(busy, waited != clocks - 2, self.i.valid))
-        if self.plan.has_overrun:
-            lost = Signal(name="sample_lost")
-            pipe.m.d.comb += self.overrun.eq(pipe.update(lost, lost | busy & self.i.valid))
-        return ~busy
 
-    def _deliver(self, pipe: Pipeline, beat: Beat) -> None:
-        design, spec = self.plan.design, self.plan.design.spec
-        words = [
-            pipe.wire(word, f"lane{lane}_" * (len(beat.lanes) > 1) + field.name, signed(field.bits))
-            for lane, fields in enumerate(beat.lanes)
-            for word, field in zip(fields, design.outputs, strict=True)
-        ]
-        payload, valid = Cat(*words), beat.valid
-        if spec.backpressure:
-            # The pipeline learns of a stall one clock late; this holds the beat that it pushed out.
-            stalled = Signal(name="stalled")
-            pipe.m.d.sync += stalled.eq(self.o.valid & ~self.o.ready)
-            payload = Mux(stalled, pipe.register(payload, "skid"), payload)
-            valid = valid | stalled
-        if spec.channels > 1:
-            channel = Signal(range(spec.channels), name="output_channel")
-            with pipe.m.If(self.o.valid & self.o.ready):
-                pipe.m.d.sync += channel.eq(Mux(channel == spec.channels - 1, 0, channel + 1))
-            payload = Cat(payload, channel)
-        pipe.m.d.comb += [Value.cast(self.o.payload).eq(payload), self.o.valid.eq(valid)]
+class Stage(Shell):
+    """A `DcBlock`, `Mixer` or `Detector` by itself, with streams `i` and `o`.
+
+    A DC blocker takes a signed sample and gives `re`; the others take `re` and `im`. Given 4 or
+    more `clocks_per_beat`, a CORDIC shares its adders. `latency` is in clocks.
+    """
+
+    tune: stream.Interface
+
+    def __init__(
+        self,
+        stage: DcBlock | Mixer | Detector,
+        *,
+        clocks_per_beat: int = 1,
+        backpressure: bool = True,
+    ) -> None:
+        check_range("clocks_per_beat", clocks_per_beat, 1, 1 << 20)
+        if stage.lanes > 1 and stage.channels > 1:
+            raise ValueError("lanes are not supported with channels")
+        self._stage = stage
+        pair = {"re": stage.bits, "im": stage.bits}
+        if isinstance(stage, DcBlock):
+            takes, gives, self.latency = stage.bits, {"re": stage.bits}, 1 + stage.latency
+        else:
+            self._pace_of_steps = Pace(len(stage.program), clocks_per_beat, deep=True)
+            takes, self.latency = (
+                pair,
+                1 + stage.latency(self._pace_of_steps),
+            )
+            gives = (
+                stage.fields
+                if isinstance(stage, Detector)
+                else dict.fromkeys(pair, stage.output_bits)
+            )
+        super().__init__(
+            takes,
+            gives,
+            lanes=(stage.lanes, stage.lanes),
+            clocks_per_beat=clocks_per_beat,
+            backpressure=backpressure,
+            counted=("channel", stage.channels),
+            settings={"tune": PHASE_BITS} if isinstance(stage, Mixer) and stage.tunable else {},
+        )
+
+    def _stages(
+        self, pipe: Pipeline, accepted: Value, words: list[Value], settings: Mapping[str, Word]
+    ) -> Beat:
+        stage, beat = self._stage, pipe.enter(accepted, words, "x")
+        if isinstance(stage, DcBlock):
+            lanes = [[word] for word in without_offset(pipe, beat, stage)]
+            return pipe.delay(pipe.beat(pipe.flag(beat.valid, "dc_valid"), lanes, "dc"), "blocked")
+        beat = beat._replace(
+            lanes=[[*i, *q] for i, q in zip(beat.lanes[::2], beat.lanes[1::2], strict=True)]
+        )
+        if isinstance(stage, Detector):
+            return detect(pipe, beat, stage, self._pace_of_steps)
+        tuning = Tuning(settings["tune"], beat.valid, 1) if settings else None
+        return mix(pipe, beat, stage, self._pace_of_steps, tuning)
 
 
 def build(plan: Plan) -> Core:

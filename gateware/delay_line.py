@@ -93,10 +93,4 @@ def in_twos(pipe: Pipeline, beat: Beat, channels: int) -> Beat:
     """Pass on samples 0, 2, 4, ... of each channel, each with the sample before it."""
     ((sample,),) = beat.lanes
     before = DelayLines(pipe, beat.advance, "input").delayed(sample, "odd_sample", channels)
-    frame_ends = beat.valid
-    if channels > 1:
-        frame_ends = frame_ends & (
-            pipe.counter(channels, "input_channel", beat.valid) == channels - 1
-        )
-    odd = pipe.counter(2, "odd_frame", frame_ends)
-    return pipe.beat(pipe.wire(beat.valid & ~odd, "even_valid"), [[before], [sample]], "even")
+    return pipe.beat(pipe.kept(beat.valid, channels, "input"), [[before], [sample]], "even")

@@ -21,7 +21,9 @@ _WAIVERS = {
 def _attributes(plan: Plan, port: Port) -> str:
     """What Vivado's block designer needs to see the ports as interfaces."""
     if port.name == "clk":
-        buses = "s_axis:m_axis" + ":s_axis_reload" * plan.design.spec.reload
+        buses = ":".join(
+            p.name.removesuffix("_tdata") for p in ports(plan) if p.name.endswith("_tdata")
+        )
         return (
             'X_INTERFACE_INFO = "xilinx.com:signal:clock:1.0 clk CLK", '
             f'X_INTERFACE_PARAMETER = "ASSOCIATED_BUSIF {buses}, ASSOCIATED_RESET rst"'

@@ -7,7 +7,7 @@ stage needs no handshake of its own: it is a function from one `Beat` to the nex
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value
 
 from .verilog import UNINITIALISED
 
@@ -20,9 +20,12 @@ class Beat(NamedTuple):
     """High in each clock in which history moves: on a valid, unstalled beat."""
     lanes: Sequence[Sequence[Value]]
 
+    def label(self, lane: int, name: str) -> str:
+        return f"lane{lane}_" * (len(self.lanes) > 1) + name
 
-class TapWrite(NamedTuple):
-    """A word from the reload port, in step with the samples accepted with it."""
+
+class Word(NamedTuple):
+    """A word from a settings port, in step with the samples accepted with it."""
 
     valid: Value
     word: Value
@@ -31,14 +34,47 @@ class TapWrite(NamedTuple):
 class Pipeline:
     """Collects a core's statements. Nothing moves while `run` is low."""
 
-    def __init__(self, m: Module, run: Value) -> None:
-        self.m, self.run = m, run
+    def __init__(self, m: Module, will_run: Value | None) -> None:
+        """`will_run` is `run` a clock ahead; None if nothing ever stalls."""
+        self.m, self._will_run = m, will_run
+        self.run: Value = Const(1)
+        if will_run is not None:
+            self.run = Signal(name="run")
+            m.d.sync += self.run.eq(will_run)
         # High at power-up too, so that registers that rest at 1 need no power-up value: starting
         # at 1 costs an iCE40 flip-flop an inverter, and starting at 0 costs an ECP5's a LUT.
         self.clear = Signal(init=1, name="clear_history")
         m.d.sync += self.clear.eq(0)
         self._moves: list[Any] = []
         self._histories: dict[int, tuple[Value, list[Any], list[Any]]] = {}
+
+    def enter(
+        self, valid: Value, samples: Sequence[Value], name: str, invert: bool = False
+    ) -> Beat:
+        """Register samples at the head of a delay line, inverted if that suits it."""
+        advance = held = self.flag(valid, f"{name}_valid")
+        if self._will_run is not None:
+            # This enables the whole line, so it is worked out a clock ahead.
+            advance = Signal(name=f"{name}_advance")
+            self.m.d.sync += advance.eq(self._will_run & Mux(self.run, valid, held))
+        lanes = []
+        for lane, sample in enumerate(samples):
+            label = name + str(lane) * (len(samples) > 1) + "_n" * invert
+            word = self.register(~sample if invert else sample, label)
+            lanes.append([~word if invert else word])
+        return Beat(held, advance, lanes)
+
+    def delay(self, beat: Beat, name: str) -> Beat:
+        lanes = [
+            [self.register(word, beat.label(lane, f"{name}{at}")) for at, word in enumerate(fields)]
+            for lane, fields in enumerate(beat.lanes)
+        ]
+        return self.beat(self.flag(beat.valid, f"{name}_valid"), lanes, name)
+
+    def word(self, valid: Value, word: Any, name: str) -> Word:
+        return Word(
+            self.flag(valid, f"{name}_valid"), self.register(Value.cast(word), f"{name}_word")
+        )
 
     def wire(self, value: Value, name: str, shape: Any = None) -> Signal:
         signal = Signal(value.shape() if shape is None else shape, name=name)
@@ -73,6 +109,15 @@ class Pipeline:
         return self.update(
             signal, signal + 1 if wraps_by_itself else Mux(signal == count - 1, 0, signal + 1), when
         )
+
+    def every(self, count: int, name: str, when: Value) -> Value:
+        """High with the last of each `count` times that `when` is."""
+        return when & (self.counter(count, name, when) == count - 1) if count > 1 else when
+
+    def kept(self, valid: Value, channels: int, name: str) -> Value:
+        """High with samples 0, 2, 4, ... of each channel."""
+        odd = self.counter(2, f"{name}_odd", self.every(channels, f"{name}_channel", valid))
+        return self.wire(valid & ~odd, f"{name}_even")
 
     def remember(self, signal: Signal, value: Value, advance: Value, rest: int = 0) -> Signal:
         """Load a register with each beat, and with `rest` (its value in silence) after reset."""

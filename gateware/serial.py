@@ -8,24 +8,28 @@ its product at O + 2 + t. The next beat's steps follow with no gap.
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
 from ..model.core_plan import Plan
+from ..model.fir import FirDesign
 from ..model.serial_layout import Bank, SerialLayout
 from ..model.words import signed_bits
+from .arithmetic import inverted_if, pick, rounded
 from .bits import bits_of, join, subtract_complement
 from .delay_line import DelayLines, ram, read, write
-from .pipeline import Beat, Pipeline, TapWrite
+from .pipeline import Beat, Pipeline, Word
 
 _TAP_SETS = 4  # The designed taps, and three loaded sets in rotation.
 
 
-def serial_filter(pipe: Pipeline, beat: Beat, plan: Plan, load: TapWrite | None) -> Beat:
-    return _Serial(pipe, beat, plan).build(load)
+def serial_filter(
+    pipe: Pipeline, beat: Beat, plan: Plan, design: FirDesign, load: Word | None
+) -> Beat:
+    return _Serial(pipe, beat, plan, design).build(load)
 
 
 class _Serial:
-    def __init__(self, pipe: Pipeline, beat: Beat, plan: Plan) -> None:
-        self.pipe, self.beat, self.design = pipe, beat, plan.design
+    def __init__(self, pipe: Pipeline, beat: Beat, plan: Plan, design: FirDesign) -> None:
+        self.pipe, self.beat, self.design = pipe, beat, design
         self.inverted = plan.subtraction != "plain"
-        self.layout = layout = SerialLayout(plan.design, plan.multipliers)
+        self.layout = layout = SerialLayout.of(design, plan.multipliers)
         self.sample = beat.lanes[-1][0]
         self.lines = DelayLines(pipe, beat.advance, "line")
 
@@ -34,8 +38,8 @@ class _Serial:
         self._last_clock = layout.operand_clock - 2 + layout.steps
         start = self.pulse(layout.operand_clock - 2) if layout.steps > 1 else beat.valid
         self.step = Signal(range(max(layout.steps, 2)), name="step", reset_less=True)
+        pipe.update(self.step, Mux(start, 0, self.step + 1) if layout.steps > 1 else 0)
         if layout.steps > 1:
-            pipe.update(self.step, Mux(start, 0, self.step + 1))
             busy = Signal(name="stepping")
             next_to_last = pipe.wire(busy & (self.step == layout.steps - 2), "next_to_last_step")
             pipe.update(busy, start | busy & ~next_to_last)
@@ -47,46 +51,79 @@ class _Serial:
             self._pulses[clock] = self.pipe.flag(self.pulse(clock - 1), f"beat_d{clock}")
         return self._pulses[clock]
 
-    def build(self, load: TapWrite | None) -> Beat:
+    def build(self, load: Word | None) -> Beat:
         pipe, layout, design = self.pipe, self.layout, self.design
         operands, centre = self._from_ram() if layout.in_ram else self._from_registers()
-        span = (1 << design.spec.input_bits) - 1
-        terms = []
-        for index, tap in enumerate(self._taps(load)):
+        start = layout.operand_clock + 2 + layout.tree_depth
+        adding, last = Signal(name="accumulating"), self.pulse(start + layout.steps - 1)
+        pipe.update(adding, self.pulse(start - 1) | adding & ~last)
+        shape = signed(max(signed_bits(layout.peak_sum), layout.dropped_bits + 1))
+
+        sums: dict[str, Value] = {}
+        for kind in layout.taps:
+            term = self._products(kind, operands, load)
+            sums[kind] = earlier = total = Signal(
+                shape, name=f"{kind}_accumulator", reset_less=True
+            )
+            if layout.alternates:
+                # Two sums circle through one adder.
+                earlier = pipe.register(
+                    Mux(self.pulse(start), 0, total), "other_accumulator", shape, when=adding
+                )
+                sums = dict(
+                    zip("iq" if layout.ends_with_i else "qi", (total, earlier), strict=True)
+                )
+            pipe.update(total, Mux(self.pulse(start), term, earlier + term), when=adding)
+
+        fields = [self._held(*centre)] if centre else []
+        for kind, ends in zip("iq", design.ranges, strict=True):
+            if kind in sums:
+                word = rounded(sums[kind], layout.dropped_bits, design.spec.rounding)
+                fields.append(
+                    pipe.register(word, f"{kind}_rounded", signed(signed_bits(*ends)))
+                    if layout.rounds
+                    else word
+                )
+        return pipe.beat(self.pulse(layout.stages), [fields], "filter")
+
+    def _products(self, kind: str, operands: list[Value], load: Word | None) -> Value:
+        """The sum of one step's products, for I, for Q, or for each in turn."""
+        pipe, layout, terms = self.pipe, self.layout, []
+        span = (1 << self.design.spec.input_bits) - (kind == "q")
+        i_parity = (layout.steps - layout.ends_with_i) % 2
+        for_i = (
+            pipe.register(self.step[0] == i_parity, "for_i") if kind == "iq" else int(kind == "i")
+        )
+        for index, tap in enumerate(self._taps(kind, load)):
             new, old = operands[index], operands[-1 - index]
-            difference = subtract_complement(old, new) if self.inverted else old - new
-            difference = pipe.register(difference, f"difference{index}")
-            peak = layout.coefficient_peak(index) * span
-            shape = signed(signed_bits(peak))
-            terms.append((pipe.register(difference * tap, f"product{index}", shape), peak))
+            if kind == "q":
+                pair = subtract_complement(old, new) if self.inverted else old - new
+            else:
+                # Subtracting is adding the complement and a carry.
+                term = inverted_if(new, for_i if self.inverted else 1 ^ for_i)
+                pair = (Cat(1, old).as_signed() + Cat(1 ^ for_i, term).as_signed())[1:].as_signed()
+            pair = pipe.register(pair, f"{kind}_pair{index}")
+            peak = layout.tap_peak(layout.taps[kind][index]) * span
+            terms.append(
+                (
+                    pipe.register(pair * tap, f"{kind}_product{index}", signed(signed_bits(peak))),
+                    peak,
+                )
+            )
         for level in range(layout.tree_depth):
             groups, terms = [terms[at : at + 2] for at in range(0, len(terms), 2)], []
             for index, group in enumerate(groups):
                 peak = sum(peak for _, peak in group)
                 total = group[0][0] + group[1][0] if len(group) == 2 else group[0][0]
                 terms.append(
-                    (pipe.register(total, f"sum{level}_{index}", signed(signed_bits(peak))), peak)
+                    (
+                        pipe.register(
+                            total, f"{kind}_sum{level}_{index}", signed(signed_bits(peak))
+                        ),
+                        peak,
+                    )
                 )
-
-        # Every partial sum is within the whole sum's range.
-        width = max(signed_bits(design.peak_sum), design.dropped_bits + 1)
-        total = Signal(signed(width), name="accumulator", reset_less=True)
-        start = layout.operand_clock + 2 + layout.tree_depth
-        adding, last = Signal(name="accumulating"), self.pulse(start + layout.steps - 1)
-        pipe.update(adding, self.pulse(start - 1) | adding & ~last)
-        pipe.update(total, Mux(self.pulse(start), terms[0][0], total + terms[0][0]), when=adding)
-        fields = [self._held(*centre)] if centre else []
-        return pipe.beat(self.pulse(layout.stages), [[*fields, self._rounded(total)]], "filter")
-
-    def _rounded(self, total: Value) -> Value:
-        dropped = self.design.dropped_bits
-        if not self.layout.rounds:
-            return total.shift_right(dropped)
-        rounded = (total.shift_right(dropped - 1) + 1).shift_right(1)
-        if self.design.spec.rounding == "half-even":
-            tie = total[:dropped] == 1 << dropped - 1
-            rounded = Cat(rounded[0] & ~tie, rounded[1:], rounded[-1]).as_signed()
-        return self.pipe.register(rounded, "rounded", signed(self.design.q_bits))
+        return terms[0][0]
 
     def _held(self, value: Value, clock: int) -> Value:
         """Keep a value that appears in `clock`, and lasts a beat, until the sum is ready."""
@@ -98,15 +135,15 @@ class _Serial:
 
     def _centre_depth(self) -> int | None:
         """How many beats back I lies among the samples that Q uses; None if it is not there."""
-        spec = self.design.spec
-        if spec.output == "q" or self.design.group_delay % spec.decimate:
+        spec, centre = self.design.spec, self.design.centre
+        if centre is None or centre % spec.decimate:
             return None
-        return self.design.group_delay // spec.decimate * spec.channels
+        return centre // spec.decimate * spec.channels
 
     def _centre_from_odd_samples(self) -> tuple[Value, int] | None:
-        if self.design.spec.output == "q":
+        if self.design.centre is None:
             return None
-        depth = self.design.group_delay // 2 * self.design.spec.channels + 1
+        depth = self.design.centre // 2 * self.design.spec.channels + 1
         return self.lines.delayed(self.beat.lanes[0][0], "odd", depth), 1
 
     def _from_registers(self) -> tuple[list[Value], tuple[Value, int] | None]:
@@ -123,24 +160,19 @@ class _Serial:
         for index, row in enumerate(depths):
             choices = [join(line[depth]) for depth in row]
             choices[:0] = choices[:1] * (self.layout.steps - len(row))
-            for select in self.step:
-                choices += choices[-1:] * (len(choices) % 2)
-                choices = [
-                    Mux(select, *choices[at : at + 2][::-1]) for at in range(0, len(choices), 2)
-                ]
-            operands.append(self._operand(index, choices[0], False))
+            operands.append(self._operand(index, pick(self.step, choices), False))
         if centre:
             return operands, (join(line[centre + 1]).as_signed(), 1)
         return operands, self._centre_from_odd_samples()
 
     def _is_inverted(self, index: int | None) -> bool:
         """The newer sample of each pair is subtracted."""
-        return self.inverted and index is not None and index < self.layout.multipliers
+        return self.inverted and index is not None and index < self.layout.groups
 
     def _operand(
         self, index: int, word: Value, inverted: bool, silent: Value | None = None
     ) -> Value:
-        count, flip = self.layout.multipliers, self._is_inverted(index)
+        count, flip = self.layout.groups, self._is_inverted(index)
         word = (~word if flip != inverted else word).as_signed()
         if silent is not None:
             word = Mux(silent, Const(-flip, word.shape()), word)
@@ -188,12 +220,12 @@ class _Serial:
         assert innermost
         lines = DelayLines(pipe, pipe.advance(self.pulse(clock), "centre_advance"), "centre")
         depth = centre - innermost.new * self.design.spec.channels + 1
-        source = bits_of(operands[layout.multipliers - 1], self.inverted)
+        source = bits_of(operands[layout.groups - 1], self.inverted)
         upright = dict.fromkeys(range(len(source)), False)
         word = join(lines.tapped(source, "centre", {depth: upright})[depth])
         return operands, (word.as_signed(), clock + 1)
 
-    def _taps(self, load: TapWrite | None) -> list[Value]:
+    def _taps(self, kind: str, load: Word | None) -> list[Value]:
         """Each multiplier's tap, in the clock in which its difference is ready."""
         pipe, layout, step_bits = self.pipe, self.layout, len(self.step)
         address: Value = self.step
@@ -202,21 +234,20 @@ class _Serial:
             tap_set, writes = self._tap_loader(load)
             address = Cat(self.step, tap_set)
         taps = []
-        for index, share in enumerate(layout.shares):
-            words = [fold.coefficient if fold else 0 for fold in share]
+        for index, words in enumerate(layout.taps[kind]):
             shape = signed(self.design.coefficient_bits if load else signed_bits(*words))
             memory = ram(
-                pipe, f"taps{index}", shape, (_TAP_SETS if load else 1) << step_bits, words
+                pipe, f"{kind}_taps{index}", shape, (_TAP_SETS if load else 1) << step_bits, words
             )
             if load and writes:
                 write(
                     pipe, memory, writes[0], load.word, load.valid & pipe.run & (writes[1] == index)
                 )
-            word = read(pipe, memory, address, pipe.run, f"taps{index}_read")
-            taps.append(pipe.register(word, f"tap{index}"))
+            word = read(pipe, memory, address, pipe.run, f"{kind}_taps{index}_read")
+            taps.append(pipe.register(word, f"{kind}_tap{index}"))
         return taps
 
-    def _tap_loader(self, load: TapWrite) -> tuple[Value, tuple[Value, Value]]:
+    def _tap_loader(self, load: Word) -> tuple[Value, tuple[Value, Value]]:
         """Return the set in use, and the address and multiplier of the word being loaded.
 
         A load takes at least as many clocks as a sample does, so by the time that a set is
@@ -225,8 +256,8 @@ class _Serial:
         pipe, layout = self.pipe, self.layout
         step = Signal.like(self.step, name="load_step", init=layout.padding, reset_less=False)
         share_ends = load.valid & (step == layout.steps - 1)
-        share = pipe.counter(layout.multipliers, "load_share", share_ends)
-        complete = pipe.wire(share_ends & (share == layout.multipliers - 1), "load_complete")
+        share = pipe.counter(layout.groups, "load_share", share_ends)
+        complete = pipe.wire(share_ends & (share == layout.groups - 1), "load_complete")
         pipe.update(step, Mux(complete, layout.padding, Mux(share_ends, 0, step + 1)), load.valid)
         filling = Signal(range(_TAP_SETS), name="set_filling", init=1)
         pipe.update(filling, Mux(filling == _TAP_SETS - 1, 1, filling + 1), when=complete)

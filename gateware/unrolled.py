@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from amaranth import Cat, Mux, Signal, Value, signed
 
 from ..model.circuit import INVERTED, ONE, Circuit, Operation, Piece
-from ..model.core_plan import Plan, setting_for
+from ..model.core_plan import Plan, in_step, setting_for
+from ..model.fir import FirDesign
 from ..model.graph import Pair
 from .bits import CONSTANTS, Bit, as_integer, join
 from .delay_line import DelayLines
-from .pipeline import Beat, Pipeline, TapWrite
+from .pipeline import Beat, Pipeline, Word
 
 
 def wants_inverted_input(plan: Plan) -> bool:
@@ -22,28 +23,35 @@ def wants_inverted_input(plan: Plan) -> bool:
 
 
 def unrolled_filter(
-    pipe: Pipeline, beat: Beat, plan: Plan, inputs: list[list[Bit]], load: TapWrite | None
+    pipe: Pipeline,
+    beat: Beat,
+    plan: Plan,
+    design: FirDesign,
+    inputs: list[list[Bit]],
+    load: Word | None,
 ) -> Beat:
     """I and Q of each kept lane, one beat per clock. `inputs` are the beat's samples as stored."""
-    design, spec = plan.design, plan.design.spec
-    assert plan.graph
-    circuit = Circuit(plan.graph, setting_for(design, plan.pipeline, plan.subtraction))
-    reads, block = circuit.reads(), len(inputs)
+    spec, block = design.spec, len(inputs)
+    circuits = in_step(plan.graphs, setting_for(design, plan.pipeline, plan.subtraction))
+    all_reads = [circuit.reads() for circuit in circuits]
     # How many samples of its beat are newer than each kept lane's.
     lags = [0] if spec.lanes == 1 else [block - 1 - lane for lane in range(0, block, spec.decimate)]
-    places = {bit: (age, at) for age, bits in circuit.taps.items() for at, bit in enumerate(bits)}
 
     def place(age: int, lag: int, stage: int) -> tuple[int, int]:
         depth, column = divmod(age + lag, block)
         return column, depth * spec.channels + min(stage, 1)
 
     wanted = [defaultdict[int, dict[int, bool]](dict) for _ in range(block)]
-    for (bit, stage), polarity in reads.items():
-        for lag in lags if bit in places else ():
-            column, depth = place(places[bit][0], lag, stage)
-            polarities = wanted[column][depth]
-            if stage <= 1:
-                polarities.setdefault(places[bit][1], polarity == INVERTED)
+    for circuit, reads in zip(circuits[::-1], all_reads[::-1], strict=True):
+        places = {
+            bit: (age, at) for age, bits in circuit.taps.items() for at, bit in enumerate(bits)
+        }
+        for (bit, stage), polarity in reads.items():
+            for lag in lags if bit in places else ():
+                column, depth = place(places[bit][0], lag, stage)
+                polarities = wanted[column][depth]
+                if stage <= 1:
+                    polarities.setdefault(places[bit][1], polarity == INVERTED)
     lines = DelayLines(pipe, beat.advance, "line")
     columns = [
         lines.tapped(
@@ -52,27 +60,31 @@ def unrolled_filter(
         for column, taps in enumerate(wanted)
     ]
 
-    factors = _loadable_taps(pipe, plan, load) if load else {}
-    rest, lanes = circuit.at_rest(), []
-    for index, lag in enumerate(lags):
-        lane = _Lane(pipe, beat, circuit, reads, rest, f"lane{index}_" * (len(lags) > 1))
-        for age, bits in circuit.taps.items():
-            for stage in {min(stage, 1) for bit in bits for stage in lane.read_in[bit]}:
-                column, depth = place(age, lag, stage)
-                lane.found.update(
-                    zip([(bit, stage) for bit in bits], columns[column][depth], strict=True)
-                )
-            lane.hold(bits, 1, "centre" if age == circuit.setting.centre else f"tap{age}")
-        for operation in circuit.operations:
-            lane.compute(operation, factors)
-        outputs = filter(None, (circuit.i, circuit.q))
-        lanes.append([lane.word(bits, circuit.stages).as_signed() for bits in outputs])
-    return pipe.beat(pipe.flags(beat.valid, "valid", circuit.stages), lanes, "filter")
+    factors = _loadable_taps(pipe, design, load) if load else {}
+    lanes: list[list[Value]] = [[] for _ in lags]
+    for circuit, reads in zip(circuits, all_reads, strict=True):
+        rest, prefix = circuit.at_rest(), "i_" * (circuit is not circuits[-1])
+        for index, lag in enumerate(lags):
+            lane = _Lane(
+                pipe, beat, circuit, reads, rest, f"lane{index}_" * (len(lags) > 1) + prefix
+            )
+            for age, bits in circuit.taps.items():
+                for stage in {min(stage, 1) for bit in bits for stage in lane.read_in[bit]}:
+                    column, depth = place(age, lag, stage)
+                    lane.found.update(
+                        zip([(bit, stage) for bit in bits], columns[column][depth], strict=True)
+                    )
+                lane.hold(bits, 1, "centre" if age == circuit.setting.centre else f"tap{age}")
+            for operation in circuit.operations:
+                lane.compute(operation, factors)
+            outputs = filter(None, (circuit.i, circuit.q))
+            lanes[index] += [lane.word(bits, circuit.stages).as_signed() for bits in outputs]
+    return pipe.beat(pipe.flags(beat.valid, "valid", circuits[0].stages), lanes, "filter")
 
 
-def _loadable_taps(pipe: Pipeline, plan: Plan, load: TapWrite) -> dict[int, Value]:
+def _loadable_taps(pipe: Pipeline, design: FirDesign, load: Word) -> dict[int, Value]:
     """Words shift into a shadow set, which replaces the working set in a single clock."""
-    slots, shape = plan.design.slots, signed(plan.design.coefficient_bits)
+    slots, shape = design.slots, signed(design.coefficient_bits)
     count = pipe.counter(len(slots), "load_count", load.valid)
     complete = pipe.flag(load.valid & (count == len(slots) - 1), "load_complete")
     taps, shadow = {}, load.word

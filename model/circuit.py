@@ -9,8 +9,8 @@ latency, and needs no registers to keep its branches in step.
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from .graph import Graph, One, Pair, Product, Sum
-from .words import signed_bits
+from .graph import Both, Graph, One, Pair, Product, Sum
+from .words import signed_bits, word_range
 
 ZERO, ONE = 0, 1
 """Bits are numbered; the first two are the constants."""
@@ -85,7 +85,7 @@ def _extended(word: list[int], shift: int, width: int) -> list[int]:
 class Circuit:
     """A scheduled graph. `q` and `i` are the output bits, ready in stage `stages`."""
 
-    def __init__(self, graph: Graph, setting: Setting) -> None:
+    def __init__(self, graph: Graph, setting: Setting, least_stages: int = 1) -> None:
         self.setting = setting
         self.per_clock, self._longest_carry = PIPELINES[setting.pipeline]
         self.operations: list[Operation] = []
@@ -94,7 +94,7 @@ class Circuit:
         self.bit_count = 2
         self.q = self._rounded([ZERO] * graph.shift + self._lower(graph))
         self.i = [] if setting.centre is None else list(self._tap(setting.centre))
-        self.stages = self._schedule_late()
+        self.stages = max(self._schedule_late(), least_stages)
         self.made_in = self._schedule_early()
         """The stage in which each bit is computed."""
 
@@ -138,16 +138,28 @@ class Circuit:
     def _lower(self, graph: Graph) -> list[int]:
         """Turn nodes into operations on bits, each only as wide as its range."""
         setting, words, makers = self.setting, [], {}
-        span = (1 << setting.input_bits) - 1
-        ones = {index for index, node in enumerate(graph.nodes) if isinstance(node, One)}
+        low, high = word_range(setting.input_bits)
+        ranges: dict[int, tuple[int, int]] = {}
         for index, (node, gains) in enumerate(zip(graph.nodes, graph.gains(), strict=True)):
-            # Pairs read different samples, so each reaches its extremes independently.
-            offset = sum(gains.get(leaf, 0) for leaf in ones)
-            swing = (sum(map(abs, gains.values())) - abs(offset)) * span
-            width = signed_bits(offset - swing, offset + swing)
             if isinstance(node, Pair):
+                ranges[index] = low - high, high - low
+            elif isinstance(node, Both):
+                ranges[index] = low * len(set(node)), high * len(set(node))
+            else:
+                ranges[index] = (1, 1) if isinstance(node, One) else (0, 0)
+            # Pairs read different samples, so each reaches its extremes independently.
+            width = signed_bits(
+                *(
+                    sum(gain * ranges[leaf][(gain > 0) == top] for leaf, gain in gains.items())
+                    for top in (False, True)
+                )
+            )
+            if isinstance(node, Pair | Both):
                 a, b = (_extended(list(self._tap(age)), 0, width) for age in node)
-                word = self._emit("subtract", f"pair{min(node)}", a, b, width)
+                kind = "subtract" if isinstance(node, Pair) else "add"
+                word = self._emit(
+                    kind, f"pair{min(node)}", a, [ZERO] * width if a == b else b, width
+                )
                 makers[index] = self.operations[-1]
                 makers[index].earliest = -(min(node) // setting.block * setting.channels)
             elif isinstance(node, Product):
@@ -160,7 +172,7 @@ class Circuit:
             elif isinstance(node, Sum):
                 word = self._sum(node, f"sum{index}", words[node.a], words[node.b], width)
             else:
-                word = [ONE, ZERO]
+                word = [ONE if isinstance(node, One) else ZERO, ZERO]
             words.append(word)
         return words[-1]
 

@@ -4,9 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .circuit import Setting
+from .block_dft import SLOT_CLOCKS
+from .circuit import Circuit, Setting
+from .cordic import Pace
+from .detector import Detector
+from .fir import FirDesign
 from .graph import Graph
 from .integer_design import Design
+from .mixer import Mixer
+
+DEEP_PIPELINE = 3
 
 
 class Estimate(NamedTuple):
@@ -21,18 +28,28 @@ def whole_bytes(bits: int) -> int:
     return -(-bits // 8) * 8
 
 
-def setting_for(design: Design, pipeline: int, subtraction: str) -> Setting:
+def setting_for(design: FirDesign, pipeline: int, subtraction: str) -> Setting:
     spec = design.spec
     return Setting(
         input_bits=spec.input_bits,
         dropped_bits=design.dropped_bits,
         ties_to_even=spec.rounding == "half-even",
-        centre=None if spec.output == "q" else design.group_delay,
+        centre=design.centre,
         pipeline=pipeline,
         subtraction=subtraction,
         block=max(spec.lanes, spec.decimate),
         channels=spec.channels,
     )
+
+
+def in_step(graphs: list[Graph], setting: Setting) -> list[Circuit]:
+    """A circuit for each graph, all with their results in the same stage."""
+    circuits = [Circuit(graph, setting) for graph in graphs]
+    stages = max(circuit.stages for circuit in circuits)
+    return [
+        c if c.stages == stages else Circuit(g, setting, stages)
+        for c, g in zip(circuits, graphs, strict=True)
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +60,8 @@ class Plan:
     arch: str
     clocks_per_beat: int
     latency: int
-    """Clocks from an input transfer to its output's, when nothing stalls."""
+    """Clocks from an input transfer to its output's, when nothing stalls. With blocks, from the
+    last input of one to its first output."""
     multipliers: int
     adders: int
     reason: str = ""
@@ -51,6 +69,7 @@ class Plan:
     pipeline: int = 2
     subtraction: str = "plain"
     graph: Graph | None = None
+    i_graph: Graph | None = None
     estimate: Estimate | None = None
 
     @property
@@ -58,8 +77,13 @@ class Plan:
         return self.design.spec.name
 
     @property
+    def graphs(self) -> list[Graph]:
+        """That of I, if it is filtered, and that of Q."""
+        return [graph for graph in (self.i_graph, self.graph) if graph]
+
+    @property
     def output_lanes(self) -> int:
-        return max(1, self.design.spec.lanes // self.design.spec.decimate)
+        return self.design.spec.output_lanes
 
     @property
     def offsets(self) -> list[int]:
@@ -81,7 +105,33 @@ class Plan:
     def frame_samples(self) -> int:
         """A multiple of this many input samples gives whole beats of outputs on every channel."""
         spec = self.design.spec
-        return spec.channels * math.lcm(spec.lanes, spec.decimate)
+        return spec.channels * math.lcm(spec.lanes, spec.decimate, self.design.block)
+
+    @property
+    def block_outputs(self) -> int:
+        """How many outputs come in a burst, `spacing` clocks apart."""
+        return max(1, self.design.block // self.design.spec.decimate)
+
+    @property
+    def last_every(self) -> int:
+        """`tlast` marks one output in so many, if that is more than one."""
+        return self.block_outputs * self.design.spec.channels
+
+    @property
+    def spacing(self) -> int:
+        """The fewest clocks between two outputs."""
+        spec = self.design.spec
+        if self.design.block > 1:
+            return SLOT_CLOCKS
+        return self.clocks_per_beat * (spec.decimate if spec.lanes == spec.channels == 1 else 1)
+
+    @property
+    def drain_clocks(self) -> int:
+        """From the last input to the last output."""
+        return self.latency + (self.block_outputs - 1) * self.spacing
+
+    def pace(self, stage: Mixer | Detector) -> Pace:
+        return Pace(len(stage.program), self.spacing, self.pipeline >= DEEP_PIPELINE)
 
     @property
     def has_overrun(self) -> bool:

@@ -4,11 +4,17 @@ import math
 from collections.abc import Iterable
 from itertools import pairwise
 
+from .allpass import AllpassDesign
+from .block_dft import BlockDesign
 from .chip import Chip
 from .circuit import PIPELINES, Circuit
 from .circuit_cost import tally
-from .core_plan import Estimate
+from .cordic import Pace
+from .core_plan import Estimate, Plan
+from .detector import Detector
+from .fir import FirDesign
 from .integer_design import Design
+from .mixer import Mixer
 from .serial_layout import RAM_GAP, SerialLayout
 from .words import signed_bits
 
@@ -42,7 +48,11 @@ def _multiplier(chip: Chip, a_bits: int, b_bits: int, digits: float) -> tuple[fl
     # Yosys makes a slice of one bit from logic.
     tiles = [max(1, math.ceil((bits - 1) / size)) for bits, size in zip(widths, shape, strict=True)]
     splits = sum(math.ceil(bits / size) - 1 for bits, size in zip(widths, shape, strict=True))
-    return 1.4 * splits * (a_bits + b_bits), tiles[0] * tiles[1], 0
+    return (
+        (1.1 if chip.family == "ice40" else 1.4) * splits * (a_bits + b_bits),
+        tiles[0] * tiles[1],
+        0,
+    )
 
 
 def _memory(chip: Chip, words: int, bits: int, constant: bool = False) -> tuple[float, int, int]:
@@ -64,56 +74,85 @@ def _line(chip: Chip, depths: Iterable[int], bits: int) -> Estimate:
         if after - before < RAM_GAP:
             parts.append(_flip_flops(chip, (after - before) * bits))
         else:
-            parts += [_memory(chip, after - before, bits), _flip_flops(chip, bits), (3, 0, 0)]
+            parts += [_memory(chip, after - before, bits), _flip_flops(chip, bits), (bits, 0, 0)]
     return _total(parts)
 
 
-def _boundary(design: Design, chip: Chip) -> Estimate:
-    spec = design.spec
-    out_bits = sum(field.bits for field in design.outputs) * max(1, spec.lanes // spec.decimate)
-    parts = [_flip_flops(chip, spec.lanes * spec.input_bits), (8, 0, 0)]
+def with_stages(plan: Plan, chip: Chip) -> Estimate:
+    """A filter's estimate, with the ports' registers and the stages before and after it."""
+    design, spec = plan.design, plan.design.spec
+    assert plan.estimate
+    out_bits = sum(field.bits for field in design.outputs) * spec.output_lanes
+    parts = [plan.estimate, _flip_flops(chip, spec.lanes * spec.input_bits), (8, 0, 0)]
+    parts.append(
+        (3 * (plan.clocks_per_beat - 1).bit_length() + 6 * (spec.channels - 1).bit_length(), 0, 0)
+    )
     if spec.backpressure:
         parts += [(out_bits, 0, 0), _flip_flops(chip, out_bits)]
-    if design.saturates:
-        parts.append((1.3 * out_bits, 0, 0))
-    return _total(parts)
+    parts.append((1.3 * out_bits * (design.saturates + design.saturates_last), 0, 0))
+    if dc := design.dc_block:
+        words = (4 + (dc.lanes - 1).bit_length()) * (dc.bits + 3) + dc.shift
+        parts += [(dc.lanes * words, 0, 0), _line(chip, [dc.channels - 1], 2 * dc.bits + dc.shift)]
+    for stage in filter(None, (design.mixer, design.detector)):
+        parts += [(_cordic(stage, plan.pace(stage), chip) * stage.lanes, 0, 0)]
+    return _total([*parts, (200 * spec.tunable, 0, 0)])
 
 
-def of_circuit(design: Design, circuit: Circuit, chip: Chip) -> Estimate:
-    spec, setting, parts = design.spec, circuit.setting, tally(circuit)
-    if chip.family == "ice40":
-        lane: list[tuple[float, int, int]] = [(parts.cells - parts.line_registers, 0, 0)]
+def _cordic(stage: Mixer | Detector, pace: Pace, chip: Chip) -> float:
+    bits = signed_bits(stage.largest)
+    if isinstance(stage, Mixer):
+        word, ends = 2 * bits + 0.5 * stage.angle_bits, 4 * bits + 32
     else:
-        # Each chain spends a slice on entering, one on leaving, and half of one on rounding up.
-        lane = [(parts.adder_bits + 4.5 * parts.chains + parts.inverting_registers, 0, 0)]
-    for operation in circuit.operations:
-        if operation.kind == "multiply":
-            bits = signed_bits(operation.factor - spec.reload)
-            digits = bits if spec.reload else operation.factor.bit_count()
-            lane.append(_multiplier(chip, len(operation.a), bits, digits))
-    lanes = max(1, spec.lanes // spec.decimate)
-    lines = []
+        word, ends = 1.3 * bits + stage.angle_bits * stage.has_phase, 3 * bits
+    if pace.units < pace.steps:
+        shifter = math.log2(pace.steps / pace.units)
+        return ends + pace.units * (word * (2 + (chip.family == "ice40")) + 2 * bits * shifter + 40)
+    return ends + pace.steps * word * (2.3 if pace.deep and chip.family == "ice40" else 1.6)
+
+
+def of_circuits(design: FirDesign, circuits: list[Circuit], chip: Chip) -> Estimate:
+    spec, setting = design.spec, circuits[0].setting
+    lane: list[tuple[float, int, int]] = []
+    for circuit in circuits:
+        parts = tally(circuit)
+        if chip.family == "ice40":
+            lane.append((1.03 * (parts.cells - parts.line_registers), 0, 0))
+        else:
+            # Each chain spends a slice on entering, one on leaving, and half of one on rounding up.
+            chained = 1 + 0.04 * (circuit.per_clock - 1)
+            lane.append(
+                (chained * parts.adder_bits + 4.5 * parts.chains + parts.inverting_registers, 0, 0)
+            )
+        for operation in circuit.operations:
+            if operation.kind == "multiply":
+                bits = signed_bits(operation.factor - spec.reload)
+                digits = bits if spec.reload else operation.factor.bit_count()
+                lane.append(_multiplier(chip, len(operation.a), bits, digits))
+    taps, lines = {age for circuit in circuits for age in circuit.taps}, []
     for column in range(setting.block):
-        ages = (age + index * spec.decimate for age in circuit.taps for index in range(lanes))
+        ages = (age + index * spec.decimate for age in taps for index in range(spec.output_lanes))
         depths = (age // setting.block for age in ages if age % setting.block == column)
         lines.append(_line(chip, [depth * spec.channels for depth in depths], spec.input_bits))
     stored_taps = _flip_flops(chip, 2 * spec.reload * len(design.slots) * design.coefficient_bits)
-    return _total([*lane * lanes, *lines, stored_taps, _boundary(design, chip)])
+    return _total([*lane * spec.output_lanes, *lines, stored_taps])
 
 
 def of_serial(layout: SerialLayout, chip: Chip) -> Estimate:
     design, spec, steps = layout.design, layout.design.spec, layout.steps
     bits, step_bits = spec.input_bits, steps.bit_length()
-    sum_bits = signed_bits(design.peak_sum)
-    parts = [_boundary(design, chip), (sum_bits + 4 * step_bits + 10, 0, 0)]
-    parts.append((layout.rounds * (design.q_bits + 8), 0, 0))
-    for index in range(layout.multipliers):
-        tap_bits = signed_bits(layout.coefficient_peak(index) - spec.reload)
-        parts += [
-            _multiplier(chip, bits + 1, tap_bits, tap_bits),
-            _memory(chip, steps * (4 if spec.reload else 1), tap_bits, not spec.reload),
-            (bits + 5 + (index > 0) * (bits + tap_bits + 4), 0, 0),
-        ]
+    sums = 1 + design.filters_i
+    parts: list[tuple[float, int, int]] = [
+        (sums * signed_bits(layout.peak_sum) + 2 * step_bits + 10, 0, 0)
+    ]
+    parts.append((sums * layout.rounds * (design.full_bits + 8) + 35 * spec.reload, 0, 0))
+    for groups in layout.taps.values():
+        for index, words in enumerate(groups):
+            tap_bits = signed_bits(layout.tap_peak(words) - spec.reload)
+            parts += [
+                _multiplier(chip, bits + 1, tap_bits, tap_bits),
+                _memory(chip, steps * (4 if spec.reload else 1), tap_bits, not spec.reload),
+                (bits + 5 + (index > 0) * (bits + tap_bits + 4), 0, 0),
+            ]
     if layout.in_ram:
         for bank in layout.banks:
             parts += [_memory(chip, 1 << bank.address_bits, bits), _flip_flops(chip, bits)]
@@ -122,17 +161,55 @@ def of_serial(layout: SerialLayout, chip: Chip) -> Estimate:
     else:
         ages = [age for share in layout.shares for fold in share if fold for age in fold[:2]]
         parts.append(_line(chip, [age * spec.channels + 1 for age in ages], bits))
-        parts.append((2 * layout.multipliers * bits * max(1, 0.7 * steps - 0.4), 0, 0))
-    if spec.output != "q":
-        centre = design.group_delay - design.slots[-1].new
-        parts += [_line(chip, [centre * spec.channels], bits), _flip_flops(chip, bits)]
+        parts.append((2 * layout.groups * bits * max(1, 0.7 * steps - 0.4), 0, 0))
+    if design.centre is not None:
+        behind = design.centre - design.slots[-1].new
+        parts += [_line(chip, [behind * spec.channels], bits), _flip_flops(chip, bits)]
     return _total(parts)
+
+
+def of_allpass(design: AllpassDesign, arch: str, chip: Chip) -> Estimate:
+    spec, bits, tap_bits = design.spec, design.inner_bits, design.coefficient_bits
+    depth, count = 2 // spec.decimate * spec.channels, len(design.coefficients)
+    ends = _line(chip, [spec.channels], spec.input_bits), (2 * design.full_bits + 20, 0, 0)
+    if arch == "serial":
+        words = 1 << (count + 1).bit_length() + max(depth - 1, 1).bit_length()
+        parts = [_multiplier(chip, bits + 1, tap_bits, tap_bits), _memory(chip, words, bits)]
+        return _total(
+            [
+                *parts,
+                *ends,
+                (5 * bits + tap_bits + 40, 0, 0),
+                _flip_flops(chip, 4 * bits + 2 * spec.input_bits),
+            ]
+        )
+    sections = [_multiplier(chip, bits + 1, tap_bits, a.bit_count()) for a in design.coefficients]
+    each = [
+        (3.5 * bits, 0, 0),
+        _line(chip, [1, depth - 1, depth + 1], bits),
+        _flip_flops(chip, bits),
+    ]
+    return _total([*sections, *each * count, *ends])
+
+
+def of_block(design: BlockDesign, chip: Chip) -> Estimate:
+    bits, tap_bits, size = design.inner_bits, design.coefficient_bits, design.block
+    return _total(
+        [
+            _multiplier(chip, bits, tap_bits, tap_bits),
+            _memory(chip, 2 * size, design.spec.input_bits),
+            *[_memory(chip, size, bits)] * 2,
+            _memory(chip, size // 2, tap_bits, constant=True),
+            (13 * bits + 4 * tap_bits + 14 * design.address_bits + 40, 0, 0),
+            _flip_flops(chip, 6 * bits + 4 * design.address_bits),
+        ]
+    )
 
 
 def clock_rate(design: Design, pipeline: int, chip: Chip) -> float:
     """A cautious guess, in Hz, at how fast adders run at this --pipeline level."""
     per_clock, longest_carry = PIPELINES[pipeline]
-    carry = min(longest_carry, signed_bits(design.peak_sum))
+    carry = min(longest_carry, design.full_bits + design.coefficient_shift)
     # Nanoseconds for a path with no carry, for each bit of carry, and for each further adder.
     fixed, per_bit, per_adder = (3.4, 0.15, 2.4) if chip.family == "ice40" else (2.9, 0.05, 1.9)
     period = fixed + per_bit * carry + per_adder * (per_clock - 1)

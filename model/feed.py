@@ -96,6 +96,8 @@ class Feed:
             raise ValueError(f"--full-scale must be a positive number or peak, not {asked!r:.40}")
         if found.full_scale is not None:
             return found.full_scale, found.zero
+        if self._design.spec.offset_binary and min(values.min() for values in self._values()) >= 0:
+            return None, -low
         dtype = next(self._values()).dtype
         if (
             dtype.kind in "iu"
@@ -122,6 +124,8 @@ class Feed:
             for codes in self._values():
                 if scale is not None and (scale != -low or self._zero or codes.dtype.kind == "f"):
                     codes = np.rint((codes.astype(float) - self._zero) / scale * -low)
+                elif self._zero:
+                    codes = codes.astype(float) - self._zero
                 if codes.min() < low or codes.max() > high:
                     codes = codes.astype(float)
                     # Exactly full scale is one LSB out of range, and no fault of the recording.

@@ -1,6 +1,6 @@
 """A filter's sum as a graph of word-level operations, before any timing is chosen."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 
 class Pair(NamedTuple):
@@ -8,6 +8,13 @@ class Pair(NamedTuple):
 
     plus: int
     minus: int
+
+
+class Both(NamedTuple):
+    """`x[n - new] + x[n - old]`; a centre tap, where they are one sample, takes it once."""
+
+    new: int
+    old: int
 
 
 class Product(NamedTuple):
@@ -21,6 +28,10 @@ class One(NamedTuple):
     """The constant 1, which rounding adds at the weight of a half."""
 
 
+class Zero(NamedTuple):
+    """What a sum is subtracted from if all of its taps are negative."""
+
+
 class Sum(NamedTuple):
     """`(a << a_shift) + sign * (b << b_shift)` of two earlier nodes."""
 
@@ -31,8 +42,8 @@ class Sum(NamedTuple):
     sign: int
 
 
-Node = Pair | Product | One | Sum
-_KINDS = {"pair": Pair, "product": Product, "one": One, "sum": Sum}
+Node = Pair | Both | Product | One | Zero | Sum
+_KINDS = {kind.__name__.lower(): kind for kind in get_args(Node)}
 
 
 class Graph(NamedTuple):
@@ -47,10 +58,11 @@ class Graph(NamedTuple):
     @property
     def adders(self) -> int:
         """Adders and subtractors from the delay line to the sum; rounding's is not one."""
-        return self.number_of(Pair) + self.number_of(Sum) - self.number_of(One)
+        sums = sum(isinstance(node, Both) and node.new != node.old for node in self.nodes)
+        return self.number_of(Pair) + sums + self.number_of(Sum) - self.number_of(One)
 
     def gains(self) -> list[dict[int, int]]:
-        """For each node, how much of each Pair and One (by index) it holds."""
+        """For each node, how much of each sample or constant node (by index) it holds."""
         gains: list[dict[int, int]] = []
         for index, node in enumerate(self.nodes):
             if isinstance(node, Sum):
@@ -64,13 +76,16 @@ class Graph(NamedTuple):
             gains.append(total)
         return gains
 
-    def folds(self) -> dict[tuple[int, int], int]:
-        """What the graph computes: for each (new, old), the coefficient of `x[old] - x[new]`."""
-        return {
-            (min(pair), max(pair)): (gain if pair.plus > pair.minus else -gain) << self.shift
-            for leaf, gain in self.gains()[-1].items()
-            if isinstance(pair := self.nodes[leaf], Pair)
-        }
+    def folds(self) -> set[tuple[int, int, int, int]]:
+        """What the graph computes, as the fields of `Fold`s."""
+        found = set()
+        for leaf, gain in self.gains()[-1].items():
+            if isinstance(node := self.nodes[leaf], Pair):
+                signed = gain if node.plus > node.minus else -gain
+                found.add((min(node), max(node), signed << self.shift, -1))
+            elif isinstance(node, Both):
+                found.add((*node, gain << self.shift, 1))
+        return found
 
     def to_json(self) -> dict[str, Any]:
         nodes = [" ".join(map(str, [type(node).__name__.lower(), *node])) for node in self.nodes]
@@ -80,4 +95,20 @@ class Graph(NamedTuple):
     def from_json(stored: dict[str, Any]) -> "Graph":
         rows = (text.split() for text in stored["nodes"])
         nodes = tuple(_KINDS[kind](*map(int, numbers)) for kind, *numbers in rows)
-        return Graph(nodes, int(stored["shift"]))
+        shifts = [int(stored["shift"])]
+        for index, node in enumerate(nodes):
+            earlier = (
+                (node.a, node.b)
+                if isinstance(node, Sum)
+                else (node.node,)
+                if isinstance(node, Product)
+                else ()
+            )
+            shifts += [node.a_shift, node.b_shift] if isinstance(node, Sum) else []
+            if not all(0 <= at < index for at in earlier) or not all(
+                0 <= s < 128 for s in shifts[-2:]
+            ):
+                raise ValueError(f"node {index} of the graph is out of order or out of range")
+        if not nodes or not 0 <= shifts[0] < 128:
+            raise ValueError("the graph is empty or out of range")
+        return Graph(nodes, shifts[0])

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 from .circuit import Circuit, Setting
 from .circuit_cost import price
-from .graph import Graph, Node, One, Pair, Product, Sum
-from .integer_design import Fold
+from .fir import Fold
+from .graph import Both, Graph, Node, One, Pair, Product, Sum, Zero
 from .recipes import Recipes, find_recipes
 from .words import odd_part
 
@@ -111,7 +111,8 @@ class GraphSearch:
         self._folds, self._setting, self._rng = folds, setting, Random(1)
         self._half = half and setting.dropped_bits > 0
         # All pairs subtract the same way round, so each half of the line has one polarity.
-        self._sign = 1 if max((fold.coefficient for fold in folds), key=abs) > 0 else -1
+        largest = max(folds, key=lambda fold: abs(fold.coefficient))
+        self._sign = 1 if largest.coefficient > 0 or largest.sign > 0 else -1
 
     def with_multipliers(self, loadable: bool) -> Graph:
         """One multiplier per fold and a tree of adders."""
@@ -214,14 +215,18 @@ class GraphSearch:
             if isinstance(source, int):
                 node, own_shift, own_sign = sums[source]
                 return node, shift + own_shift, sign * own_sign
-            node = add(Pair(*(source.old, source.new)[:: self._sign]))
+            ages = (source.old, source.new)[:: self._sign]
+            node = add(Pair(*ages) if source.sign < 0 else Both(source.new, source.old))
             if multiply:
                 node = add(Product(node, abs(source.coefficient) >> shift))
             return node, shift, sign
 
         for value, tree in forest.items():
             sums[value] = emit(tree)
-        return Graph(tuple(nodes), sums[1][1])
+        total, shift, sign = sums[1]
+        if sign < 0:
+            add(Sum(add(Zero()), 0, total, 0, -1))
+        return Graph(tuple(nodes), shift)
 
 
 def _leaves(tree: _Tree) -> int:

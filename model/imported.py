@@ -1,14 +1,16 @@
 """Make a design of taps that came from elsewhere, saying each thing that is done to them."""
 
 import math
-from numbers import Real
+from numbers import Complex
 from pathlib import Path
 
 import numpy as np
 
+from .fir import FirDesign
 from .formats.tap_export import Label
 from .formats.tap_files import Taps, read_taps
-from .integer_design import Design
+from .half_sample import matched_delay
+from .imported_pairs import upright_pair
 from .response import Band, extremes, gain, gain_curve, passband, usable_band
 from .spec import MAX_TAPS, Spec
 from .units import format_band, plural
@@ -18,7 +20,7 @@ _DEFAULT_COEFF_BITS = 16
 _UNITY_TOLERANCE = 0.02
 
 
-def imported_design(spec: Spec) -> Design:
+def imported_design(spec: Spec) -> FirDesign:
     assert spec.coeffs is not None
     if isinstance(spec.coeffs, str):
         source, taps = Path(spec.coeffs).name, read_taps(spec.coeffs, spec.coeff_name)
@@ -36,56 +38,50 @@ class _Import:
     ) -> None:
         self.spec, self.notes, self.label = spec, notes, label
         for index, value in enumerate(values.tolist()):
-            if isinstance(value, complex):
-                raise ValueError(f"tap {index} is complex; a Hilbert transformer's taps are real")
-            if not isinstance(value, Real) or not abs(value) < 1e18:  # type: ignore[operator]
+            if not isinstance(value, Complex) or not abs(value) < 1e18:  # type: ignore[operator]
                 raise ValueError(f"tap {index} is {value!r:.40}, which is no usable number")
-        self.taps = np.array(values, dtype=float)
+        self.taps = np.array(values, dtype=complex)
+        self.is_pair = bool(np.imag(self.taps).any())
+        self.taps = self.taps if self.is_pair else np.real(self.taps).copy()
         if not self.taps.any():
             raise ValueError("every tap is zero" if len(values) else "there are no coefficients")
-        self.integral = bool(np.all(self.taps == np.round(self.taps)))
+        if self.is_pair != (spec.filter == "bandpass"):
+            raise ValueError(
+                "it holds an I/Q pair or complex taps, not one filter: give --filter bandpass"
+                if self.is_pair
+                else "--filter bandpass needs an I/Q pair or complex taps, not one real filter"
+            )
 
-    def design(self) -> Design:
-        spec = self.spec
+    @property
+    def integral(self) -> bool:
+        return bool(np.all(self.taps == np.round(self.taps)))
+
+    @property
+    def passing(self) -> np.ndarray:
+        """Real taps whose gain should be 1 over the band."""
+        return (np.real(self.taps) + np.imag(self.taps)) / 2 if self.is_pair else self.taps
+
+    def design(self) -> FirDesign:
+        spec, label = self.spec, self.label if self.spec.coeff_shift is None else None
         self._trim("Trimmed {} from the ends.")
         if len(self.taps) > MAX_TAPS:
             raise ValueError(f"{len(self.taps)} taps pass the limit of {MAX_TAPS}")
-        self._make_antisymmetric()
-        self._insert_zeros()
-        band = (
-            (spec.band[0] / spec.fs, spec.band[1] / spec.fs) if spec.band else passband(self.taps)
-        )
-        if self.label and spec.coeff_shift is None:
-            shift = self.label.shift
-            self.taps *= -1 if self.label.sideband == "lower" else 1
+        if label and label.sideband == "lower":
+            self.taps = self.taps.conj() if self.is_pair else -self.taps
+        if self.is_pair:
+            self._make_upright()
+        else:
+            self._make_antisymmetric()
+            self._insert_zeros()
+        band = spec.required_band() if spec.band else passband(self.passing)
+        if label:
+            shift = label.shift
             self.notes.append(f"Kept the integers, with unity gain at 2**{shift} as the file says.")
         else:
             self._correct_sign(band)
             shift = self._scale(band)
         self._trim("Trimmed {} that rounding left at the ends.")
-
-        taps = self.taps.astype(np.int64)
-        signed = (-taps if spec.sideband == "lower" else taps).tolist()
-        # Only the half after the centre is stored or loaded; the other is its negative.
-        bits = signed_bits(*signed[len(taps) // 2 :])
-        limit = spec.coeff_bits or 32
-        # The most negative value fits the word; its partner, one too large, is never stored.
-        if bits > limit and (spec.reload or max(signed) > 1 << limit - 1):
-            raise ValueError(f"the taps need {bits} bits, and --coeff-bits allows {limit}")
-        usable = usable_band(taps / 2.0**shift, spec.rejection)
-        usable_hz = usable and (usable[0] * spec.fs, usable[1] * spec.fs)
-        if usable_hz:
-            self.notes.append(f"The usable band is {format_band(usable_hz, spec.fs)}.")
-        self._note_even_taps()
-        design = Design(
-            spec=spec,
-            coefficients=tuple(signed),
-            coefficient_shift=shift,
-            coefficient_bits=spec.coeff_bits
-            or max(bits, self.label.bits if self.label else min(shift + 1, 32)),
-            band=spec.band or usable_hz,
-            notes=tuple(self.notes),
-        )
+        design = self._with_integers(shift)
         reached = design.rejection_db
         if spec.rejection and (reached is None or reached < spec.rejection - 0.005):
             amount = "it nowhere" if reached is None else f"{reached:.2f} dB over the band"
@@ -93,6 +89,59 @@ class _Import:
                 f"--rejection asks for {spec.rejection:g} dB; these taps reach {amount}"
             )
         return design
+
+    def _with_integers(self, shift: int) -> FirDesign:
+        spec, count = self.spec, len(self.taps)
+        q = (np.imag(self.taps) if self.is_pair else self.taps).astype(np.int64)
+        i = np.real(self.taps).astype(np.int64) if self.is_pair else None
+        signed = (-q if spec.sideband == "lower" else q).tolist()
+        # Only the half after the centre is stored or loaded; the other is its negative.
+        bits = signed_bits(*signed[count // 2 :], *([] if i is None else i.tolist()))
+        limit = spec.coeff_bits or 32
+        # The most negative value fits the word; its partner, one too large, is never stored.
+        if bits > limit and (spec.reload or self.is_pair or max(signed) > 1 << limit - 1):
+            raise ValueError(f"the taps need {bits} bits, and --coeff-bits allows {limit}")
+
+        usable = (
+            passband(self.passing) if self.is_pair else usable_band(q / 2.0**shift, spec.rejection)
+        )
+        if count % 2 == 0 and i is None and not spec.q_only:
+            low, high = usable or (0.1, 0.4)
+            usable = usable and (min(low, 0.24), min(high, 0.5 - min(low, 0.24)))
+            i = matched_delay(
+                q, shift, spec.required_band() if spec.band else usable or (low, high)
+            )
+            self.notes.append("Designed a matching half-sample delay for I.")
+        elif spec.band and spec.band[1] == spec.fs / 2 and count % 2:
+            raise ValueError("--band reaches fs/2, where an odd number of taps has no gain")
+        usable_hz = (usable[0] * spec.fs, usable[1] * spec.fs) if usable else None
+        if usable_hz:
+            self.notes.append(f"The usable band is {format_band(usable_hz, spec.fs)}.")
+        if i is None and count % 2:
+            self._note_even_taps()
+        return FirDesign(
+            spec=spec,
+            coefficients=tuple(signed),
+            i_coefficients=None if i is None else tuple(i.tolist()),
+            coefficient_shift=shift,
+            coefficient_bits=spec.coeff_bits
+            or max(bits, self.label.bits if self.label else min(shift + 1, 32)),
+            band=spec.band or usable_hz,
+            notes=tuple(self.notes),
+        )
+
+    @property
+    def _slack(self) -> float:
+        """One LSB is a rounding slip only where the taps are many LSBs large."""
+        peak = float(abs(self.taps).max())
+        return (1 if peak >= 64 else 0) if self.integral else max(peak / 2**14, 1e-12)
+
+    def _make_upright(self) -> None:
+        was_integral, given = self.integral, self.taps
+        self.taps = upright_pair(given, self.notes, self._slack + 1e-9 * abs(given).max())
+        if was_integral and np.all(2 * self.taps == np.round(2 * self.taps)) and not self.integral:
+            self.taps = np.trunc(np.real(self.taps)) + 1j * np.trunc(np.imag(self.taps))
+            self.notes.append("Mended taps that were one LSB from symmetric.")
 
     def _trim(self, note: str) -> None:
         # Tools write a zero tap as 1e-17 or so.
@@ -105,11 +154,9 @@ class _Import:
         self.taps = trimmed
 
     def _make_antisymmetric(self) -> None:
-        taps, peak = self.taps, abs(self.taps).max()
+        taps, peak, slack = self.taps, abs(self.taps).max(), self._slack
         if len(taps) < 2:
             raise ValueError("a single tap is a gain or a delay, not a Hilbert transformer")
-        # One LSB is a rounding slip only where the taps are many LSBs large.
-        slack = (1 if peak >= 64 else 0) if self.integral else max(peak / 2**14, 1e-12)
         mismatch = abs(taps + taps[::-1])
         if mismatch.max() > slack:
             raise ValueError(self._what_instead(int(np.argmax(mismatch > slack)), slack))
@@ -155,27 +202,31 @@ class _Import:
             self.taps = np.insert(self.taps, np.arange(1, count), 0)
             self.notes.append(f"Put a zero between each two of the {count} taps.")
         elif count % 2 == 0:
-            raise ValueError(
-                f"{count} taps are either an even-length filter, which is not supported, or an "
-                "odd-length one with its zero taps left out: for that, give --insert-zeros"
+            self.notes.append(
+                f"Took the {count} taps as an even-length filter. If they are an odd-length one "
+                "with its zero taps left out, give --insert-zeros."
             )
 
     def _correct_sign(self, band: Band) -> None:
-        if gain(self.taps, np.linspace(*band, 33)).mean() < 0:
+        if gain(self.passing, np.linspace(*band, 33)).mean() < 0:
             self.taps = -self.taps
             self.notes.append("Negated the taps: they shifted by +90 degrees, not -90.")
 
     def _scale(self, band: Band) -> int:
         """Make the taps integers, and return the shift at which their gain is unity."""
-        spec, gains = self.spec, extremes(self.taps, band)[1]
+        spec, gains = self.spec, extremes(self.passing, band)[1]
         if spec.band:
             # A stated band may run down the skirts, which say nothing of the scale.
             gains = gains[gains >= 0.5 * gains.max()]
+        if gains.min() <= 0:
+            raise ValueError(
+                "the taps have no band of steady gain: they are no Hilbert transformer"
+            )
         level = math.sqrt(gains.min() * gains.max())
         nearest = round(math.log2(level))
         span = gains.min() * (1 - _UNITY_TOLERANCE), gains.max() * (1 + _UNITY_TOLERANCE)
         at_unity = span[0] <= 2.0**nearest <= span[1]
-        if spec.coeff_shift is None and not spec.keep_gain:
+        if spec.coeff_shift is None and not spec.keep_gain and not self.is_pair:
             self._refuse_slopes()
 
         if self.integral and spec.coeff_shift is not None:
@@ -209,12 +260,12 @@ class _Import:
 
     def _refuse_slopes(self) -> None:
         """A differentiator is antisymmetric too, but its gain rises in proportion to frequency."""
-        grid, curve = gain_curve(self.taps)
+        _, curve = gain_curve(self.taps)
         rising = abs(curve[: np.argmax(abs(curve)) + 1])
         line = np.linspace(0, 2 * rising.mean(), len(rising))
-        straight = np.linalg.norm(rising - line) < 0.17 * np.linalg.norm(rising)
-        starts_at_once = rising[: len(line) // 4].sum() > 0.6 * line[: len(line) // 4].sum()
-        if straight and starts_at_once and rising.mean() < 0.58 * rising[-1]:
+        straight = np.linalg.norm(rising - line) < 0.22 * np.linalg.norm(rising)
+        starts_at_once = rising[: len(line) // 3].sum() > 0.7 * line[: len(line) // 3].sum()
+        if straight and starts_at_once and rising.mean() < 0.6 * rising[-1] and len(self.taps) > 3:
             raise ValueError(
                 "the gain rises in proportion to frequency: the taps look like a differentiator, "
                 "not a Hilbert transformer (--keep-gain builds them anyway)"

@@ -1,139 +1,210 @@
-"""The integers that fix every output bit."""
+"""The integers that fix every output bit: a filter, and the stages around it."""
 
+import dataclasses
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from .response import Band, rejection_db
-from .spec import MAX_TAPS, Spec
+from .cordic import MAX_BITS
+from .dc_block import DcBlock
+from .detector import Detector
+from .mixer import Mixer, phase_step
+from .response import Band
+from .spec import Spec
 from .words import round_off, signed_bits, word_range
+
+Range = tuple[int, int]
+ANGLES = ("phase", "frequency")
 
 
 class Field(NamedTuple):
-    """One output of a sample. Its value times `scale` is in input LSBs."""
+    """One output of a sample. Its value times `scale` is in input LSBs, radians or Hz."""
 
     name: str
     bits: int
     scale: float
 
+    @property
+    def label(self) -> str:
+        return self.name.upper() if len(self.name) == 1 else self.name
 
-class Fold(NamedTuple):
-    """Two taps that share a multiply: `coefficient * (x[n - old] - x[n - new])`."""
 
-    new: int
-    old: int
-    coefficient: int
+class Filter(Protocol):
+    def process(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """I and Q for more samples, rounded but not saturated. Channels are interleaved."""
+        ...
 
 
 @dataclass(frozen=True, kw_only=True)
-class Design:
-    """Integer taps and number formats. `coefficients[0]` multiplies the newest sample."""
+class Design(ABC):
+    """What all kinds of filter share. FIR taps are listed newest sample first."""
 
     spec: Spec
     coefficients: tuple[int, ...]
     coefficient_shift: int
     coefficient_bits: int
+    i_coefficients: tuple[int, ...] | None = None
+    """Set where I is filtered too."""
     band: Band | None = None
     """In Hz: the band that was asked for, or else the one that the taps serve."""
     notes: tuple[str, ...] = ()
     """What was done that the user did not ask for."""
 
     def __post_init__(self) -> None:
-        taps = self.coefficients
-        if not 3 <= len(taps) <= MAX_TAPS or len(taps) % 2 == 0:
-            raise ValueError(
-                f"a filter has an odd number of taps, 3 to {MAX_TAPS}, not {len(taps)}"
-            )
-        if not any(taps):
-            raise ValueError("every tap is zero: give more --coeff-bits")
         if self.coefficient_bits > 33:
             raise ValueError(f"taps can be up to 32 bits wide, not {self.coefficient_bits}")
-        if self.output_bits > 64:
+        limit = MAX_BITS if self.spec.mixes or self.spec.detects else 64
+        if self.output_bits > limit:
             raise ValueError(
-                f"the output would be {self.output_bits} bits wide and the limit is 64: "
+                f"I and Q would be {self.output_bits} bits wide and the limit is {limit}: "
                 "give fewer --fraction-bits, or --output-bits"
             )
 
     @property
-    def group_delay(self) -> int:
+    @abstractmethod
+    def group_delay(self) -> float:
         """In samples."""
-        return len(self.coefficients) // 2
+
+    @cached_property
+    @abstractmethod
+    def kernel(self) -> np.ndarray:
+        """Q's answer to an impulse, for as long as it matters."""
+
+    @cached_property
+    @abstractmethod
+    def ranges(self) -> tuple[Range, Range]:
+        """The extremes of I and of Q over all inputs, after rounding and before saturation."""
+
+    @cached_property
+    @abstractmethod
+    def rejection_db(self) -> float | None:
+        """The worst image rejection of these integers over the band."""
+
+    @abstractmethod
+    def new_filter(self) -> Filter:
+        """The integer model, at rest."""
+
+    @property
+    def block(self) -> int:
+        """How many samples must arrive before any of them is answered."""
+        return 1
 
     @property
     def memory_samples(self) -> int:
-        """How long a sample goes on affecting the output."""
-        return len(self.coefficients)
+        return len(self.kernel)
 
     @property
-    def dropped_bits(self) -> int:
-        """How many low bits of the sum are rounded away."""
-        return self.coefficient_shift - self.spec.fraction_bits
-
-    @cached_property
-    def slots(self) -> tuple[Fold, ...]:
-        """The evenly spaced folds that include every non-zero tap, outermost first."""
-        taps, last = self.coefficients, len(self.coefficients) - 1
-        used = [age for age in range(len(taps) // 2) if taps[age]]
-        stride = math.gcd(*used, 2 * self.group_delay)
-        # Loaded taps may be non-zero where the designed ones are not.
-        stop = self.group_delay if self.spec.reload else used[-1] + 1
-        return tuple(Fold(age, last - age, taps[last - age]) for age in range(0, stop, stride))
+    def unit_band(self) -> Band | None:
+        """The band in cycles per sample."""
+        return self.band and (self.band[0] / self.spec.fs, self.band[1] / self.spec.fs)
 
     @property
-    def folds(self) -> tuple[Fold, ...]:
-        """The folds that cost a multiply."""
-        return tuple(fold for fold in self.slots if fold.coefficient or self.spec.reload)
-
-    def weight(self, fold: Fold) -> int:
-        """The largest magnitude that the fold's tap can have."""
-        return 1 << self.coefficient_bits - 1 if self.spec.reload else abs(fold.coefficient)
-
-    @cached_property
-    def peak_sum(self) -> int:
-        """The largest magnitude of the exact sum, over all inputs."""
-        return sum(map(self.weight, self.folds)) * ((1 << self.spec.input_bits) - 1)
-
-    @cached_property
-    def q_bits(self) -> int:
-        """The width of Q after rounding and before saturation."""
-        extremes = np.array([-self.peak_sum, self.peak_sum], dtype=object)
-        return signed_bits(*round_off(extremes, self.dropped_bits, self.spec.rounding))
-
-    @property
-    def output_bits(self) -> int:
-        i_bits = self.spec.input_bits + self.spec.fraction_bits
-        return self.spec.output_bits or max(self.q_bits, i_bits)
-
-    @property
-    def saturates(self) -> bool:
-        return self.output_bits < max(self.q_bits, self.spec.input_bits + self.spec.fraction_bits)
-
-    @property
-    def outputs(self) -> tuple[Field, ...]:
-        scale = 2.0**-self.spec.fraction_bits
-        return tuple(Field(name, self.output_bits, scale) for name in self.spec.output)
-
-    def physical_scale(self, field: Field) -> float:
-        """What turns a field's value into a fraction of the input's full scale."""
-        return field.scale / -self.input_range[0]
-
-    @property
-    def input_range(self) -> tuple[int, int]:
+    def input_range(self) -> Range:
+        """Of a sample's value, whichever way the port codes it."""
         return word_range(self.spec.input_bits)
 
     @cached_property
-    def real_taps(self) -> np.ndarray:
-        """The taps at unity scale, signed so that the wanted sideband has positive gain."""
-        sign = -1 if self.spec.sideband == "lower" else 1
-        return sign * np.array(self.coefficients, dtype=float) / 2.0**self.coefficient_shift
+    def with_signed_input(self) -> Self:
+        spec = dataclasses.replace(self.spec, offset_binary=False)
+        return dataclasses.replace(self, spec=spec) if self.spec.offset_binary else self
+
+    @property
+    def plain_i_range(self) -> Range:
+        """The range of an I that is just the input."""
+        low, high = self.input_range
+        return low << self.spec.fraction_bits, high << self.spec.fraction_bits
+
+    def rounded_range(self, low: int, high: int, dropped_bits: int) -> Range:
+        low, high = round_off(np.array([low, high], dtype=object), dropped_bits, self.spec.rounding)
+        return low, high
 
     @cached_property
-    def rejection_db(self) -> float | None:
-        """The worst image rejection of these integers over the band."""
-        if self.band is None:
+    def full_bits(self) -> int:
+        """The width at which neither I nor Q can overflow."""
+        return signed_bits(*self.ranges[0], *self.ranges[1])
+
+    @property
+    def output_bits(self) -> int:
+        """The width of I and Q as they leave the filter."""
+        return self.spec.output_bits or self.full_bits
+
+    @property
+    def saturates(self) -> bool:
+        return self.output_bits < self.full_bits
+
+    @cached_property
+    def dc_block(self) -> DcBlock | None:
+        spec = self.spec
+        if not spec.dc_block:
             return None
-        low, high = self.band
-        return rejection_db(self.real_taps, (low / self.spec.fs, high / self.spec.fs))
+        # The corner lies twenty times below the band.
+        slow_enough = math.ceil(math.log2(20 / (2 * math.pi * (self.unit_band or (0.01,))[0])))
+        shape = DcBlock(bits=spec.input_bits, lanes=spec.lanes, channels=spec.channels)
+        return dataclasses.replace(shape, shift=min(max(slow_enough, shape.least_shift), 24))
+
+    def _magnitude(self) -> int:
+        limit = 1 << self.output_bits - 1
+        i, q = (min(max(-low, high), limit) for low, high in self.ranges)
+        return math.isqrt(i * i + q * q) + 1
+
+    @cached_property
+    def mixer(self) -> Mixer | None:
+        spec = self.spec
+        if not spec.mixes:
+            return None
+        return Mixer(
+            bits=min(self.output_bits, self.full_bits),
+            peak=self._magnitude(),
+            step=phase_step((spec.shift or 0) / spec.fs),
+            decimate=spec.decimate,
+            tunable=spec.tunable,
+            lanes=spec.output_lanes,
+            channels=spec.channels,
+        )
+
+    @cached_property
+    def detector(self) -> Detector | None:
+        spec, mixer = self.spec, self.mixer
+        if not spec.detects:
+            return None
+        return Detector(
+            bits=mixer.output_bits if mixer else min(self.output_bits, self.full_bits),
+            peak=self._magnitude() + 2 * bool(mixer),
+            output=spec.output,
+            phase_bits=spec.phase_bits,
+            precision=min(spec.input_bits + spec.fraction_bits, self.output_bits),
+            lanes=spec.output_lanes,
+            channels=spec.channels,
+        )
+
+    @cached_property
+    def natural_bits(self) -> dict[str, int]:
+        """Each output, and the width that it has before `--output-bits` is applied."""
+        if self.detector:
+            return self.detector.fields
+        names = {"iq": ("i", "q"), "q": ("q",), "real": ("real",)}[self.spec.output]
+        return dict.fromkeys(names, self.mixer.output_bits if self.mixer else self.output_bits)
+
+    @cached_property
+    def outputs(self) -> tuple[Field, ...]:
+        spec, turn = self.spec, 2**self.spec.phase_bits
+        scales = {"phase": 2 * math.pi / turn, "frequency": spec.fs / spec.decimate / turn}
+        return tuple(
+            Field(name, bits, scales[name])
+            if name in ANGLES
+            else Field(name, spec.output_bits or bits, 2.0**-spec.fraction_bits)
+            for name, bits in self.natural_bits.items()
+        )
+
+    @property
+    def saturates_last(self) -> bool:
+        """Whether what follows the filter can outgrow `--output-bits` again."""
+        return any(field.bits < self.natural_bits[field.name] for field in self.outputs)
+
+    def physical_scale(self, field: Field) -> float:
+        """What turns a value into a fraction of the input's full scale, radians or Hz."""
+        return field.scale / (1 if field.name in ANGLES else -self.input_range[0])

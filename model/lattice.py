@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .prototype import chebyshev_points, pair_offsets, pair_rejection_db
+from .prototype import chebyshev_points, edge_rejection_db, pair_offsets
 from .recipes import signed_digits
 
 _SHORTLIST = 64  # Moves whose pairs are scored; the gradient picks them.
@@ -45,7 +45,7 @@ class Lattice:
         return round_taps(self._ideal, shift)
 
     def rejection_db(self, taps: np.ndarray, shift: int) -> float:
-        return pair_rejection_db(taps / 2.0**shift, self._edge)
+        return edge_rejection_db(taps / 2.0**shift, self._edge)
 
     def most_rejection(self, shift: int, work: float) -> np.ndarray:
         """The best taps found with about `work` floating-point operations; rounding at worst."""

@@ -41,13 +41,13 @@ class Family:
         return self.of_length(4 * pairs - 1)
 
     def rejection_db(self, integers: Integers) -> float:
-        return prototype.pair_rejection_db(np.array(integers.taps) / 2.0**integers.shift, self.edge)
+        return prototype.edge_rejection_db(np.array(integers.taps) / 2.0**integers.shift, self.edge)
 
     def fewest_pairs(self, goal_db: float) -> int | None:
         """The shortest unquantised filter that meets the goal, if any within the limit does."""
 
         def margin(pairs: int) -> float:
-            return prototype.pair_rejection_db(self.real(pairs), self.edge) - goal_db
+            return prototype.edge_rejection_db(self.real(pairs), self.edge) - goal_db
 
         guess = prototype.estimate_pairs(self.edge, goal_db)
         if guess > 1.06 * self.most_pairs + 1:

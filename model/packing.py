@@ -16,7 +16,9 @@ def _packed(rows: np.ndarray, widths: Sequence[int]) -> list[int]:
 
 
 def input_words(plan: Plan, samples: np.ndarray) -> list[int]:
+    """`samples` are signed, however the port codes them."""
     spec = plan.design.spec
+    samples = samples + (spec.offset_binary << spec.input_bits - 1)
     return _packed(samples.reshape(-1, spec.lanes), [whole_bytes(spec.input_bits)] * spec.lanes)
 
 

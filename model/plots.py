@@ -1,6 +1,8 @@
 """Plots of designs and outputs. Matplotlib is slow to load, so import this only to draw."""
 
 import io
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +10,13 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .allpass import AllpassDesign, band_grid
+from .block_dft import analytic_signal
 from .files import StrPath, replacing
-from .integer_design import Design
-from .response import gain_curve, rejection_of_gain
+from .fir import FirDesign
+from .integer_design import ANGLES, Design
+from .response import gain_curve
+from .units import plural
 
 BLUE, ORANGE, GREEN = "#1f5fa8", "#d9730d", "#2e8b57"
 _FORMATS = ("png", "svg", "pdf")
@@ -49,31 +55,91 @@ def thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return x[at], y[at]
 
 
-def draw_design(design: Design, taps_axes: Axes, gain_axes: Axes, rejection_axes: Axes) -> None:
-    taps, fs = np.array(design.coefficients), design.spec.fs
-    used = np.flatnonzero(taps)
-    taps_axes.vlines(used, 0, taps[used], color=BLUE, linewidth=1)
-    if len(taps) < 300:
-        taps_axes.plot(taps, "o", color=BLUE, markersize=3 if len(taps) < 100 else 1.5)
-    title = f"{len(taps)} taps, unity at 2^{design.coefficient_shift}"
-    taps_axes.set(title=title, xlabel="Tap", ylabel="Integer value")
+def _over_frequency(
+    axes: Axes,
+    design: Design,
+    grid: np.ndarray,
+    curve: np.ndarray,
+    colour: str = BLUE,
+    label: str = "",
+) -> None:
+    fs, (unit, name) = design.spec.fs, frequency_unit(design.spec.fs)
+    axes.plot(*thinned(grid * fs / unit, curve), color=colour, linewidth=1, label=label)
+    axes.set(xlim=(min(grid[0], 0) * fs / unit, fs / 2 / unit), xlabel=f"Frequency ({name})")
+    if design.band and not axes.patches:
+        axes.axvspan(*np.divide(design.band, unit), color=GREEN, alpha=0.09, linewidth=0)
 
-    unit, name = frequency_unit(fs)
-    grid, gain = gain_curve(design.real_taps, 16)
+
+def _stems(axes: Axes, values: Sequence[int], colour: str, label: str) -> None:
+    taps = np.array(values)
+    axes.vlines(np.flatnonzero(taps), 0, taps[taps != 0], color=colour, linewidth=1, label=label)
+    if len(taps) < 300:
+        axes.plot(taps, "o", color=colour, markersize=3 if len(taps) < 100 else 1.5)
+
+
+def draw_design(design: Design, first: Axes, second: Axes, third: Axes) -> None:
+    """The integers, the gain or delay, and the rejection."""
+    _stems(first, design.coefficients, BLUE, "Q")
+    what = {"iir": "section", "fft": "cosine"}.get(design.spec.filter, "tap")
+    title = f"{plural(len(design.coefficients), what)}, unity at 2^{design.coefficient_shift}"
+    first.set(title=title, xlabel=what.capitalize(), ylabel="Integer value")
+    if isinstance(design, FirDesign):
+        if design.i_coefficients:
+            _stems(first, design.i_coefficients, ORANGE, "I")
+            first.legend()
+        _draw_gain(second, design)
+    elif isinstance(design, AllpassDesign):
+        grid = band_grid(design.unit_band or (0.01, 0.49))
+        _over_frequency(second, design, grid, design.delay_at(grid))
+        second.set(title="Group delay (gain is 1)", ylabel="Samples", yscale="log")
+    else:
+        _draw_block(design, second, third)
+        return
+    grid, curve = design.rejection_curve()
+    _over_frequency(third, design, grid, curve)
     reached = design.rejection_db
-    for axes, curve in ((gain_axes, gain), (rejection_axes, rejection_of_gain(gain))):
-        axes.plot(*thinned(grid * fs / unit, curve), color=BLUE, linewidth=1)
-        axes.set(xlim=(0, fs / 2 / unit), xlabel=f"Frequency ({name})")
-        if design.band:
-            axes.axvspan(*np.divide(design.band, unit), color=GREEN, alpha=0.09, linewidth=0)
-    gain_axes.set(title="Gain of Q (band shaded)", ylabel="Gain")
     top = min(max(reached or 40, 20) + 35, 220)
-    rejection_axes.set(
-        title="Image rejection", ylabel="dB", ylim=(-top if gain.min() < -0.5 else 0, top)
+    third.set(
+        title="Image rejection",
+        ylabel="dB",
+        ylim=(-top if design.spec.stretch != 1 and curve.min() < -9 else 0, top),
     )
     if reached is not None:
-        rejection_axes.axhline(reached, color=ORANGE, linestyle="--", linewidth=1)
-        rejection_axes.set_title(f"Image rejection: {reached:.1f} dB at worst")
+        third.axhline(reached, color=ORANGE, linestyle="--", linewidth=1)
+        third.set_title(f"Image rejection: {reached:.1f} dB at worst")
+
+
+def _draw_gain(axes: Axes, design: FirDesign) -> None:
+    grid, q = gain_curve(design.real_taps, 16)
+    i = None if design.real_i_taps is None else gain_curve(design.real_i_taps, 16)[1]
+    if i is not None and design.spec.filter == "bandpass":
+        level = 20 * np.log10(np.maximum(abs(np.r_[(i - q)[::-1], i + q]) / 2, 1e-9))
+        _over_frequency(axes, design, np.r_[-grid[::-1], grid], level)
+        axes.set(
+            title="Gain of I + jQ (band shaded)",
+            ylabel="dB",
+            ylim=(np.median(level[level < -20].tolist() or -60) - 30, 5),
+        )
+        return
+    _over_frequency(axes, design, grid, q, label="Q")
+    axes.set(title=f"Gain{' of Q' * (i is None)} (band shaded)", ylabel="Gain")
+    if i is not None:
+        _over_frequency(axes, design, grid, i, ORANGE, "I")
+        axes.legend()
+
+
+def _draw_block(design: Design, second: Axes, third: Axes) -> None:
+    size = design.block
+    second.plot(
+        np.arange(size) - size // 2, np.fft.fftshift(design.kernel), color=BLUE, linewidth=0.8
+    )
+    second.set(title="Q's answer to an impulse", xlabel="Sample")
+    middle = np.mean(design.unit_band or 0.25)
+    wave = np.exp(2j * np.pi * (np.floor(middle * size) + 0.5) * np.arange(size) / size + 0.3j)
+    third.plot(
+        20 * np.log10(abs(analytic_signal(wave.real) - wave) + 1e-9), color=BLUE, linewidth=0.8
+    )
+    third.set(title="Error for a tone between two bins", xlabel="Place in the block", ylabel="dB")
 
 
 def plot_design(design: Design) -> Figure:
@@ -83,27 +149,35 @@ def plot_design(design: Design) -> Figure:
 
 
 def plot_outputs(design: Design, rows: np.ndarray, rate: float | None) -> Figure:
-    """The start of a result, and a close-up of its strongest part."""
-    figure, (whole, close) = panels(2, 1, (10, 5.5))
+    """The start of a result in physical units, and a close-up of its strongest part."""
+    fields = list(enumerate(design.outputs))
+    groups = [fields[:1], fields[1:]] if design.spec.output == "polar" else [fields]
+    figure, axes = panels(2, len(groups), (10, 5.5))
     time = np.arange(len(rows)) / (rate or 1)
-    start = max(0, min(int(np.argmax(abs(rows[:, 0]))) - _CLOSE_UP // 2, len(rows) - _CLOSE_UP))
-    for axes, span, title in (
-        (whole, slice(None), "Output"),
-        (close, slice(start, start + _CLOSE_UP), "Close-up"),
-    ):
-        for column, field, colour in zip(rows.T, design.outputs, (BLUE, ORANGE), strict=False):
-            values = column[span] * field.scale / -design.input_range[0]
-            axes.plot(
-                *thinned(time[span], values),
+    unit, time_name = next(
+        (pair for pair in ((1, "s"), (1e-3, "ms")) if time[-1] >= pair[0]), (1e-6, "\u00b5s")
+    )
+    busiest = len(rows) // 2 if design.spec.output in ANGLES else int(np.argmax(abs(rows[:, 0])))
+    start = max(0, min(busiest - _CLOSE_UP // 2, len(rows) - _CLOSE_UP))
+    spans = (slice(None), ""), (slice(start, start + _CLOSE_UP), ", close up")
+    units = {"phase": "Radians", "frequency": "Hz" if design.spec.fs != 1 else "Cycles per sample"}
+    for panel, ((span, suffix), group) in zip(axes, product(spans, groups), strict=True):
+        for (column, field), colour in zip(group, (BLUE, ORANGE), strict=False):
+            values = rows[span, column] * design.physical_scale(field)
+            panel.plot(
+                *thinned(time[span] / unit, values),
                 color=colour,
                 linewidth=0.9,
                 alpha=0.85,
-                label=field.name.upper(),
+                label=field.label,
             )
-        axes.set(
-            title=title, xlabel="Time (s)" if rate else "Sample", ylabel="Of the input's full scale"
+        title = " and ".join(field.label for _, field in group) + suffix
+        panel.set(
+            title=title[0].upper() + title[1:], xlabel=f"Time ({time_name})" if rate else "Sample"
         )
-    whole.legend(loc="upper right")
+        panel.set_ylabel(units.get(group[0][1].name, "Of the input's full scale"))
+        if len(group) > 1:
+            panel.legend(loc="upper right")
     return figure
 
 

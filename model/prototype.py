@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .response import Band, extremes, rejection_db
 
+WINDOWS = {"rectangular": np.ones, "hamming": np.hamming, "blackman": np.blackman}
 _MAX_EXCHANGES = 25
 # Ripple below exp(-21) drowns in the rounding noise of doubles.
 _FINEST_RIPPLE_NEPERS = 21.0
@@ -30,7 +31,7 @@ def unfold(pair_taps: ArrayLike, sign: int = -1) -> np.ndarray:
     return taps
 
 
-def pair_rejection_db(pair_taps: ArrayLike, edge: float) -> float:
+def edge_rejection_db(pair_taps: ArrayLike, edge: float) -> float:
     return rejection_db(unfold(pair_taps), (edge, 0.25))
 
 
@@ -119,11 +120,10 @@ def windowed(length: int, edge: float, window: str) -> np.ndarray:
         return 2 / (np.pi * offsets) * weights[length // 2 + offsets]
 
     if window != "kaiser":
-        shapes = {"rectangular": np.ones, "hamming": np.hamming, "blackman": np.blackman}
-        return shaped(shapes[window](length))
+        return shaped(WINDOWS[window](length))
 
     def best(betas: np.ndarray) -> float:
-        return max(betas, key=lambda b: pair_rejection_db(shaped(np.kaiser(length, b)), edge))
+        return max(betas, key=lambda b: edge_rejection_db(shaped(np.kaiser(length, b)), edge))
 
     # The window's main lobe just fills the transition when beta is near this.
     beta = min(math.pi * edge * length, 24.0)

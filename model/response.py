@@ -58,6 +58,14 @@ def rejection_db(taps: ArrayLike, band: Band) -> float:
     return float(rejection_of_gain(extremes(taps, band)[1]).min())
 
 
+def pair_rejection_db(i_taps: np.ndarray, q_taps: np.ndarray, band: Band) -> float:
+    """The same, when I is filtered too."""
+    (grid, i), (_, q) = gain_curve(i_taps), gain_curve(q_taps)
+    inside = (grid > band[0]) & (grid < band[1])
+    i, q = np.r_[i[inside], gain(i_taps, band)], np.r_[q[inside], gain(q_taps, band)]
+    return float(rejection_of_gain(q, i).min())
+
+
 def passband(taps: ArrayLike) -> Band:
     """From the first to the last peak of the main stretch of gain."""
     where, gains = extremes(taps, (0, 0.5))
@@ -76,7 +84,7 @@ def usable_band(taps: ArrayLike, goal_db: float | None) -> Band | None:
         # A filter with a single peak has no ripple to go by.
         goal_db = 40.0 if goal_db == 100 and np.ptp(passband(taps)) == 0 else goal_db - 1e-6
     grid, curve = gain_curve(taps)
-    good = np.r_[False, rejection_of_gain(curve) >= goal_db, False]
+    good = np.r_[False, rejection_of_gain(curve) >= max(goal_db, 1), False]
     starts, stops = np.flatnonzero(np.diff(good)).reshape(-1, 2).T
     if not len(starts) or max(stops - starts) < 2:
         return None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from .integer_design import Design, Fold
+from .fir import FirDesign, Fold
 
 _MOST_STEPS_FROM_REGISTERS = 4
 RAM_GAP = 12
@@ -25,21 +25,113 @@ class Bank(NamedTuple):
     address_bits: int
 
 
+def obstacle(design: FirDesign) -> str | None:
+    if any((slot.new | slot.old) % design.spec.decimate for slot in design.slots):
+        return "--decimate 2 is not supported with --arch serial unless every second tap is zero"
+    return None
+
+
+def _alternates(design: FirDesign) -> bool:
+    """Whether I and Q have their non-zero taps on alternate pairs, as they do at fs/4."""
+    stride = design.slots[-1].new // max(len(design.slots) - 1, 1) or 1
+    i, q = ({fold.new // stride % 2 for fold in folds} for folds in (design.i_folds, design.folds))
+    return bool(i) and not i & q
+
+
 @dataclass(frozen=True)
 class SerialLayout:
-    """`multipliers` share the pairs, outermost first. Ages count the samples that Q uses."""
+    """`groups` of multipliers share the pairs, outermost first. Ages count the samples that Q uses.
 
-    design: Design
-    multipliers: int
+    A group is one multiplier, or two where a pair has both an I tap and a Q tap.
+    """
+
+    design: FirDesign
+    groups: int
+
+    @staticmethod
+    def within(design: FirDesign, clocks: int | None) -> "SerialLayout":
+        """The fewest multipliers that take a beat in so many clocks, or as near as can be."""
+        spec, pairs = design.spec, len(design.slots)
+        steps = (
+            pairs
+            if clocks is None
+            else max(clocks, 1) * (spec.decimate if spec.channels == 1 else 1)
+        )
+        if _alternates(design) and steps < pairs:
+            steps = max(steps // 2 * 2, 2)
+        return SerialLayout(design, -(-pairs // steps))
+
+    @staticmethod
+    def of(design: FirDesign, multipliers: int) -> "SerialLayout":
+        layout = SerialLayout(design, max(multipliers // SerialLayout(design, 1).multipliers, 1))
+        if layout.multipliers != multipliers or layout.padding >= layout.steps:
+            raise ValueError(f"{multipliers} multipliers cannot share {len(design.slots)} pairs")
+        return layout
+
+    @cached_property
+    def alternates(self) -> bool:
+        return _alternates(self.design)
+
+    @property
+    def multipliers(self) -> int:
+        return self.groups * (2 if self.design.filters_i and not self.alternates else 1)
 
     @property
     def steps(self) -> int:
-        return -(-len(self.design.slots) // self.multipliers)
+        steps = -(-len(self.design.slots) // self.groups)
+        # The groups' products are added, so in any step they must all be of one filter.
+        return steps + steps % 2 * (self.alternates and self.groups > 1)
 
     @property
     def padding(self) -> int:
-        """The first multiplier has no pair for this many steps."""
-        return self.steps * self.multipliers - len(self.design.slots)
+        """The first group has no pair for this many steps."""
+        return self.steps * self.groups - len(self.design.slots)
+
+    @property
+    def doubled(self) -> bool:
+        """A centre sample is added to itself, so its tap is halved, or all others doubled."""
+        return any(fold.new == fold.old and fold.coefficient % 2 for fold in self.design.i_folds)
+
+    @property
+    def dropped_bits(self) -> int:
+        return self.design.dropped_bits + self.doubled
+
+    @cached_property
+    def taps(self) -> dict[str, list[list[int]]]:
+        """For `i`, `q`, or `iq` if they alternate: each group's tap in each step."""
+        design, scale = self.design, 1 + self.doubled
+        i_taps = {f.new: f.coefficient * scale // (1 + (f.new == f.old)) for f in design.i_folds}
+        rows = {
+            "i": [i_taps.get(slot.new, 0) for slot in design.slots],
+            "q": [slot.coefficient * scale for slot in design.slots],
+        }
+        if self.alternates:
+            rows = {"iq": [i + q for i, q in zip(*rows.values(), strict=True)]}
+        elif not i_taps:
+            del rows["i"]
+        starts = range(0, self.steps * self.groups, self.steps)
+        return {
+            key: [([0] * self.padding + row)[at : at + self.steps] for at in starts]
+            for key, row in rows.items()
+        }
+
+    @property
+    def ends_with_i(self) -> bool:
+        return (
+            bool(self.design.i_folds) and self.design.i_folds[-1].new == self.design.slots[-1].new
+        )
+
+    def tap_peak(self, words: list[int]) -> int:
+        return (
+            1 << self.design.coefficient_bits - 1
+            if self.design.spec.reload
+            else max(map(abs, words))
+        )
+
+    @property
+    def peak_sum(self) -> int:
+        """No partial sum of either filter is larger."""
+        return max(self.design.peak_sum, *map(abs, self.design.i_sum_range)) << self.doubled
 
     @property
     def clocks_per_beat(self) -> int:
@@ -58,11 +150,11 @@ class SerialLayout:
 
     @property
     def tree_depth(self) -> int:
-        return (self.multipliers - 1).bit_length()
+        return (self.groups - 1).bit_length()
 
     @property
     def rounds(self) -> bool:
-        return self.design.dropped_bits > 0 and self.design.spec.rounding != "truncate"
+        return self.dropped_bits > 0 and self.design.spec.rounding != "truncate"
 
     @property
     def stages(self) -> int:
@@ -71,19 +163,19 @@ class SerialLayout:
 
     @cached_property
     def shares(self) -> list[list[Fold | None]]:
-        """For each multiplier, its pair in each step."""
+        """For each group, its pair in each step."""
         decimate = self.design.spec.decimate
-        slots = [Fold(new // decimate, old // decimate, tap) for new, old, tap in self.design.slots]
+        slots = [
+            slot._replace(new=slot.new // decimate, old=slot.old // decimate)
+            for slot in self.design.slots
+        ]
         padded = [None] * self.padding + slots
         return [padded[start : start + self.steps] for start in range(0, len(padded), self.steps)]
-
-    def coefficient_peak(self, multiplier: int) -> int:
-        return max(self.design.weight(fold) for fold in self.shares[multiplier] if fold)
 
     @cached_property
     def banks(self) -> list[Bank]:
         """The newer sample's bank of each multiplier, then the older's in reverse: one chain."""
-        spec, steps, count = self.design.spec, self.steps, self.multipliers
+        spec, steps, count = self.design.spec, self.steps, self.groups
         stride = self.design.slots[1].new // spec.decimate
         span = (len(self.design.coefficients) - 1) // spec.decimate
         first_ages = [(index * steps - self.padding) * stride for index in range(count)]
@@ -97,7 +189,10 @@ class SerialLayout:
                 first, source_slope = reads[index - 1]
                 step = steps - 1 if source_slope > 0 else 0
                 # What the last step reads is not yet written when the next beat's first step runs.
-                step -= slope * spec.channels == 1
+                # Nor is a centre sample, which both banks of its pair read.
+                step -= slope * spec.channels == 1 or (
+                    index == count and 2 * (first + step * source_slope) == span
+                )
                 if index > 1 or step >= self.padding:
                     source, source_age = index - 1, first + step * source_slope
             delay, slope = (age - source_age) * spec.channels, slope * spec.channels

@@ -19,13 +19,16 @@ from .options import (
     text,
     whole,
 )
+from .units import parse_frequency
 
 MAX_TAPS = 16383
 MAX_REJECTION_DB = 160
 DEFAULT_REJECTION_DB = 60.0
 MAX_PIPELINE = 4
+_DETECTED = ("envelope", "phase", "frequency", "polar")
 
 FILTER, IMPORT, NUMBERS, HARDWARE = "filter", "your own taps", "number formats", "hardware"
+STAGES = "before and after the filter"
 
 
 def _tap_source(value: Any) -> str | tuple[Any, ...]:
@@ -47,9 +50,16 @@ class Spec:
         "band that must meet the rejection, such as 300:3400")
     rejection: float | None = option(None, decibels(1, MAX_REJECTION_DB), FILTER, "DB",
         "image rejection to reach (60)")
-    taps: int | None = option(None, whole(3, MAX_TAPS), FILTER, "N",
-        "a fixed length, in place of a goal in dB")
-    filter: str = option("hilbert", one_of("hilbert"), FILTER, "KIND", "hilbert")
+    taps: int | None = option(None, whole(2, MAX_TAPS), FILTER, "N",
+        "a fixed length, odd or even, in place of a goal in dB")
+    filter: str = option("hilbert", one_of("hilbert", "bandpass", "iir", "fft"), FILTER, "KIND",
+        "hilbert, bandpass, iir or fft; `hilbertgen compare` helps to choose (hilbert)")
+    transition: float | None = option(None, positive_frequency, FILTER, "HZ",
+        "bandpass: from the band's edge to the stopband (its distance from 0 or fs/2)")
+    stopband: float | None = option(None, decibels(1, MAX_REJECTION_DB), FILTER, "DB",
+        "bandpass: attenuation outside the band (the rejection)")
+    block: int | None = option(None, whole(8, 4096), FILTER, "N",
+        "fft: samples in a block, a power of two (1024)")
     method: str | None = option(None, one_of("equiripple", "least-squares", "window", "half-band"),
         FILTER, "NAME", "equiripple, least-squares, window or half-band (equiripple)")
     window: str | None = option(None, one_of("rectangular", "hamming", "blackman", "kaiser"),
@@ -76,7 +86,15 @@ class Spec:
     insert_zeros: bool = option(False, switch, IMPORT, "",
         "the file leaves out the zero taps: put them back")
 
-    output: str = option("iq", one_of("iq", "q"), NUMBERS, "KIND", "iq or q (iq)")
+    output: str = option("iq", one_of("iq", "q", "real", *_DETECTED), STAGES, "KIND",
+        "iq, q, real (with --shift), envelope, phase, frequency or polar (iq)")
+    shift: float | None = option(None, parse_frequency, STAGES, "HZ",
+        "move the spectrum up, or down if negative")
+    tunable: bool = option(False, switch, STAGES, "", "add a port that sets the shift at run time")
+    phase_bits: int = option(16, whole(4, 32), STAGES, "N", "width of a phase or frequency (16)")
+    dc_block: bool = option(False, switch, STAGES, "", "remove the input's offset first")
+    offset_binary: bool = option(False, switch, STAGES, "", "the input is an ADC's unsigned code")
+
     input_bits: int = option(16, whole(2, 32), NUMBERS, "N", "width of a sample (16)")
     output_bits: int | None = option(None, whole(2, 64), NUMBERS, "N",
         "width of I and Q; narrower saturates (wide enough never to)")
@@ -132,7 +150,14 @@ class Spec:
             raise ValueError(
                 f"{band} touches 0 Hz, where no Hilbert transformer has gain: raise its low edge"
             )
-        if high >= self.fs / 2:
+        may_be_even = self.filter == "hilbert" and (self.coeffs or (self.taps or 1) % 2 == 0)
+        if high == self.fs / 2 and may_be_even:
+            if not self.q_only:
+                raise ValueError(
+                    f"{band} reaches fs/2, where the I filter has no gain: give --output q, or "
+                    "lower its high edge"
+                )
+        elif high >= self.fs / 2:
             way_out = "give --fs" if self.fs == 1 and high > 0.5 else "lower its high edge"
             raise ValueError(
                 f"{band} reaches fs/2 = {self.fs / 2:.10g}, where the filter has no gain: {way_out}"
@@ -163,8 +188,63 @@ class Spec:
             (self.reload and self.arch == "shift-add",
              "--reload is not supported with --arch shift-add, whose taps are wiring: "
              "use parallel or serial"),
+            (self.output == "real" and not self.mixes,
+             "--output real needs --shift or --tunable: without one it is just the input"),
+            (abs(self.shift or 0) > self.fs / 2,
+             f"--shift must be within fs/2 = {self.fs / 2:.10g} of zero; is --fs given?"),
+            ((self.transition or self.stopband) and self.filter != "bandpass",
+             "--transition and --stopband go with --filter bandpass"),
+            (self.block and self.filter != "fft", "--block goes with --filter fft"),
+            (self.stretch != 1 and (self.taps or 1) % 2 == 0, "--stretch needs odd --taps"),
+            *((given and self.filter in kinds,
+               f"{flag} is not supported with --filter {self.filter}")
+              for flag, given, kinds in (
+                  ("--stretch", self.stretch != 1, ("bandpass", "iir", "fft")),
+                  ("--reload", self.reload, ("bandpass", "iir", "fft")),
+                  ("--taps", self.taps, ("iir", "fft")),
+                  ("--coeffs", imported, ("iir", "fft")),
+                  ("--method", self.method or self.window, ("iir", "fft")),
+                  ("--lanes", self.lanes > 1, ("iir", "fft")),
+                  ("--arch shift-add", self.arch == "shift-add", ("iir", "fft")),
+                  ("--arch parallel", self.arch == "parallel", ("fft",)),
+                  ("--channels", self.channels > 1, ("fft",)),
+              )),
         ]
         # fmt: on
+
+    @property
+    def goal_db(self) -> float:
+        return self.rejection or DEFAULT_REJECTION_DB
+
+    def required_band(self) -> tuple[float, float]:
+        """The band in cycles per sample."""
+        if self.band is None:
+            raise ValueError(
+                "give the --band to cover, such as --fs 48k --band 300:3400, or --coeffs"
+            )
+        return self.band[0] / self.fs, self.band[1] / self.fs
+
+    @property
+    def mixes(self) -> bool:
+        return self.shift is not None or self.tunable
+
+    @property
+    def detects(self) -> bool:
+        return self.output in _DETECTED
+
+    @property
+    def q_only(self) -> bool:
+        """Whether nothing needs I."""
+        return self.output == "q" and not self.mixes
+
+    @property
+    def output_lanes(self) -> int:
+        return max(1, self.lanes // self.decimate)
+
+    def kept(self, samples: int) -> int:
+        """How many of the first so many samples decimation keeps."""
+        frames, rest = divmod(samples, self.channels * self.decimate)
+        return frames * self.channels + min(rest, self.channels)
 
     @property
     def design_method(self) -> str:

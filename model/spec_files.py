@@ -13,6 +13,14 @@ from .spec import FILTER, IMPORT, Spec, spec_fields
 from .store import load_plan
 
 _MAX_BYTES = 1 << 20
+Request = Spec | Design | Plan
+"""A wish, or one that has been taken part of the way already."""
+
+
+def spec_of(request: Request) -> Spec:
+    if isinstance(request, Plan):
+        return request.design.spec
+    return request.spec if isinstance(request, Design) else request
 
 
 def load_spec(path: StrPath, **changes: Any) -> Spec:
@@ -63,7 +71,7 @@ def merged(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return {key: value for key, value in fields.items() if key not in displaced} | dict(changes)
 
 
-def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Spec | Design | Plan:
+def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
     """As much of a stored core as the changes leave valid, or else a specification."""
     if path is None:
         return Spec(**changes)
@@ -77,7 +85,8 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Spec | Des
         return stored
     if "board" not in changes:
         _refuse_code(spec.board, path)
-    if any(field.metadata["group"] in (FILTER, IMPORT) for field in changed):
+    lacks_i = stored.design.group_delay % 1 and old.filter == "hilbert" and old.q_only > spec.q_only
+    if lacks_i or any(field.metadata["group"] in (FILTER, IMPORT) for field in changed):
         return spec
     design = dataclasses.replace(stored.design, spec=spec)
     only_renamed = [field.name for field in changed] == ["name"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .fir import FirDesign
 from .integer_design import Design
 from .words import odd_part
 
@@ -15,8 +16,8 @@ def _scaled(design: Design, wave: np.ndarray) -> np.ndarray:
 def impulses(design: Design, count: int) -> np.ndarray:
     """Up to four impulses, each with room for its whole response."""
     low, high = design.input_range
-    heights = (low, 1, high, -1)[: max(1, count // len(design.coefficients))]
-    return np.concatenate([[height, *[0] * len(design.coefficients)] for height in heights])
+    heights = (low, 1, high, -1)[: max(1, count // design.memory_samples)]
+    return np.concatenate([[height, *[0] * design.memory_samples] for height in heights])
 
 
 def steps(design: Design, count: int) -> np.ndarray:
@@ -26,7 +27,7 @@ def steps(design: Design, count: int) -> np.ndarray:
 
 def tones(design: Design, count: int) -> np.ndarray:
     """Full scale, at both edges of the band and in its middle."""
-    edges = np.divide(design.band, design.spec.fs) if design.band else (0.1, 0.4)
+    edges = design.unit_band or (0.1, 0.4)
     time = np.arange(max(1, count // 3))
     waves = [
         np.cos(2 * np.pi * frequency * time) for frequency in np.linspace(edges[0], edges[1], 3)
@@ -53,12 +54,13 @@ def noise(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:
 def full_scale(design: Design) -> np.ndarray:
     """The two inputs that match the taps' signs, and so give the largest sums there are."""
     low, high = design.input_range
-    signs = np.sign(design.coefficients[::-1])
-    # An even length keeps the second peak on an output that decimation keeps.
-    return np.r_[np.where(signs > 0, high, low), 0, np.where(signs > 0, low, high)]
+    kernels = [design.kernel] + [np.array(design.i_coefficients)] * bool(design.i_coefficients)
+    runs = [np.where(kernel[::-1] * sign > 0, high, low) for kernel in kernels for sign in (1, -1)]
+    # An even length keeps each peak on an output that decimation keeps.
+    return np.concatenate([np.pad(run, (0, len(run) % 2)) for run in runs])
 
 
-def ties(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:
+def ties(design: FirDesign, count: int, rng: np.random.Generator) -> np.ndarray:
     """Noise, adjusted so that many sums fall exactly on a half, or one bit beside it."""
     taps, dropped = design.coefficients, design.dropped_bits
     low, high = design.input_range
@@ -82,6 +84,11 @@ def ties(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:
                 break
             window[-spacing:] = rng.integers(low, high, len(window[-spacing:]), endpoint=True)
     return samples[len(taps) :]
+
+
+def silence_after(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:
+    """A few LSBs of noise and then nothing, which a loop must die away from."""
+    return np.r_[rng.integers(-2, 2, count // 4), np.zeros(count, dtype=np.int64)]
 
 
 def interleaved(design: Design, samples: np.ndarray) -> np.ndarray:

@@ -4,9 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
+from .allpass import AllpassDesign
+from .block_dft import BlockDesign
 from .circuit import SUBTRACTIONS
 from .core_plan import Estimate, Plan
 from .files import StrPath, read_text
+from .fir import FirDesign
 from .graph import Graph
 from .integer_design import Design
 from .options import frequency_pair, one_of, whole
@@ -14,6 +17,7 @@ from .spec import MAX_PIPELINE, Spec, spec_fields
 from .words import signed_bits
 
 FORMAT = 1
+_KINDS: dict[str, type[Design]] = {"iir": AllpassDesign, "fft": BlockDesign}
 _SPEC_KEYS = (
     *("name", "filter", "input_bits", "fraction_bits", "rounding"),
     *("backpressure", "lanes", "channels", "decimate"),
@@ -28,13 +32,15 @@ def design_to_json(design: Design) -> dict[str, Any]:
         "coefficients": design.coefficients,
         "coefficient_shift": design.coefficient_shift,
         "coefficient_bits": design.coefficient_bits,
-        "i_coefficients": None,
+        "i_coefficients": design.i_coefficients,
         "output_bits": design.output_bits,
         "band": design.band,
         "group_delay": design.group_delay,
         # Rounded so that the last bits of a machine's FFT do not reach the file.
         "rejection_db": None if rejection is None else round(rejection, 4),
         "notes": design.notes,
+        **({"block": design.block} if design.block > 1 else {}),
+        **({"group_delay_curve": design.delay_curve} if isinstance(design, AllpassDesign) else {}),
     }
 
 
@@ -59,6 +65,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
         "subtraction": plan.subtraction,
         "estimate": plan.estimate and plan.estimate._asdict(),
         "graph": plan.graph and plan.graph.to_json(),
+        "i_graph": plan.i_graph and plan.i_graph.to_json(),
     }
 
 
@@ -128,17 +135,18 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
             raise ValueError(f"{key} {error}") from None
 
     fields = spec_fields(document["spec"]) | {key: document[key] for key in _SPEC_KEYS}
-    taps = tuple(document["coefficients"])
-    if not all(type(tap) is int for tap in taps):
-        raise ValueError("coefficients must be integers")
+    taps, i_taps = tuple(document["coefficients"]), tuple(document.get("i_coefficients") or ())
+    if not all(type(tap) is int and abs(tap) <= 1 << 32 for tap in taps + i_taps):
+        raise ValueError("coefficients must be integers of up to 32 bits")
     shift = number("coefficient_shift", 0, 62)
     document = {"coefficient_bits": signed_bits(0, *taps), "pipeline": 2} | document
     band = document.get("band", fields.get("band"))
 
     def design_with(**changes: Any) -> Design:
-        return Design(
+        return _KINDS.get(fields["filter"], FirDesign)(
             spec=Spec(**fields | changes),
             coefficients=taps,
+            i_coefficients=i_taps or None,
             coefficient_shift=shift,
             coefficient_bits=number("coefficient_bits", 1, 64),
             band=band and frequency_pair(band),
@@ -148,7 +156,7 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
     design = design_with()
     if design.output_bits != document["output_bits"]:
         design = design_with(output_bits=number("output_bits", 2, 64))
-    estimate, graph = document.get("estimate"), document.get("graph")
+    estimate, graph, i_graph = map(document.get, ("estimate", "graph", "i_graph"))
     return Plan(
         design=design,
         arch=one_of("parallel", "shift-add", "serial")(document["arch"]),
@@ -161,4 +169,5 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
         subtraction=one_of(*SUBTRACTIONS)(document.get("subtraction", "plain")),
         estimate=estimate and Estimate(**estimate),
         graph=graph and Graph.from_json(graph),
+        i_graph=i_graph and Graph.from_json(i_graph),
     )

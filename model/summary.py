@@ -2,23 +2,63 @@
 
 import math
 
+from .allpass import AllpassDesign
+from .bandpass import reached_stopband, transition_of
 from .core_plan import Plan
-from .integer_design import Design
+from .fir import FirDesign
+from .integer_design import ANGLES, Design, Field
+from .mixer import PHASE_BITS
 from .units import format_band, plural, with_prefix
 
 Rows = list[tuple[str, str]]
 
 
-def describe_design(design: Design) -> Rows:
-    spec = design.spec
+def _filter_rows(design: Design) -> Rows:
+    spec, words = (
+        design.spec,
+        f"{design.coefficient_bits} bits, unity at 2**{design.coefficient_shift}",
+    )
+    if isinstance(design, AllpassDesign):
+        return [("Sections", f"{len(design.coefficients)} all-pass, in two chains; {words}")]
+    if not isinstance(design, FirDesign):
+        return [("Block", f"{design.block} samples, by FFT; twiddles of {words}")]
     method = "imported" if spec.coeffs is not None else spec.design_method
-    rows = [
-        (
-            "Taps",
-            f"{len(design.coefficients)} ({method}), {design.coefficient_bits} bits, unity at "
-            f"2**{design.coefficient_shift}; {plural(len(design.folds), 'pair')} to multiply",
+    pairs = (
+        plural(len(design.folds), "pair")
+        + f" for Q and {len(design.i_folds)} for I" * design.filters_i
+    )
+    return [("Taps", f"{len(design.coefficients)} ({method}), {words}; {pairs} to multiply")]
+
+
+def _delay(design: Design) -> str:
+    fs = design.spec.fs
+
+    def samples(count: float) -> str:
+        return f"{count:g} sample{'s' * (count != 1)}" + f" ({with_prefix(count / fs, 's', 3)})" * (
+            fs != 1
         )
-    ]
+
+    if isinstance(design, AllpassDesign):
+        where = [f"{f:g} of fs" if fs == 1 else with_prefix(f, "Hz") for f, _ in design.delay_curve]
+        return ", ".join(
+            f"{samples(delay)} at {at}"
+            for at, (_, delay) in list(zip(where, design.delay_curve, strict=True))[::2]
+        )
+    return (
+        samples(design.group_delay)
+        if design.block == 1
+        else f"none, but outputs wait for their block: {samples(design.block)}"
+    )
+
+
+def _output(design: Design, field: Field) -> str:
+    fs = design.spec.fs
+    unit = {"phase": " rad", "frequency": " of fs" if fs == 1 else " Hz"}.get(field.name)
+    return f"{field.label} {field.bits} bits" + f" (LSB {field.scale:.6g}{unit})" * bool(unit)
+
+
+def describe_design(design: Design) -> Rows:
+    spec, rows = design.spec, _filter_rows(design)
     if design.band and design.rejection_db is not None:
         goal = f" (goal {spec.rejection:g} dB)" if spec.rejection else ""
         rate = "" if spec.fs == 1 else f" at {with_prefix(spec.fs, 'S/s')}"
@@ -27,18 +67,42 @@ def describe_design(design: Design) -> Rows:
         rows.append(
             ("Rejection", f"{reached:.2f} dB{goal} over {format_band(design.band, spec.fs)}{rate}")
         )
-    seconds = "" if spec.fs == 1 else f" ({with_prefix(design.group_delay / spec.fs, 's', 3)})"
-    rows.append(("Group delay", plural(design.group_delay, "sample") + seconds))
-    names = " and ".join(field.name.upper() for field in design.outputs)
+        if spec.filter == "bandpass" and spec.coeffs is None and isinstance(design, FirDesign):
+            width = transition_of(spec, spec.required_band()) * spec.fs
+            rows.append(
+                (
+                    "Stopband",
+                    f"{reached_stopband(design):.1f} dB, from {_hertz(width, spec.fs)} outside "
+                    "the band",
+                )
+            )
+    rows.append(("Group delay", _delay(design)))
+    if design.dc_block:
+        corner = spec.fs / math.tau / 2**design.dc_block.shift
+        rows.append(
+            (
+                "DC block",
+                f"corner at {_hertz(corner, spec.fs)}; time constant {2**design.dc_block.shift} "
+                "samples",
+            )
+        )
+    if design.mixer:
+        turns = (design.mixer.step / 2**PHASE_BITS + 0.5) % 1 - 0.5
+        rows.append(("Shift", _hertz(turns * spec.fs, spec.fs) + " until tuned" * spec.tunable))
     numbers = [
-        f"{spec.input_bits} bits in",
-        f"{names} {design.output_bits} bits out",
-        f"one input LSB is {1 << spec.fraction_bits} in the output",
+        f"{spec.input_bits} bits in" + ", offset binary" * spec.offset_binary,
+        f"{' and '.join(_output(design, field) for field in design.outputs)} out",
+        *[f"one input LSB is {1 << spec.fraction_bits} in the output"]
+        * (spec.output not in ANGLES),
         f"rounding {spec.rounding}",
-        "saturating" if design.saturates else "cannot overflow",
+        "saturating" if design.saturates or design.saturates_last else "cannot overflow",
         f"{spec.sideband} sideband",
     ]
     return [*rows, ("Numbers", "; ".join(numbers))]
+
+
+def _hertz(value: float, fs: float) -> str:
+    return f"{value:.5g} of fs" if fs == 1 else with_prefix(value, "Hz", 6)
 
 
 def describe(plan: Plan) -> Rows:
@@ -52,21 +116,43 @@ def describe(plan: Plan) -> Rows:
     rate += ["outputs 0, 2, 4, ... are kept"] * (spec.decimate > 1)
     if plan.clock_needed:
         rate.append(f"needs a clock of {with_prefix(plan.clock_needed, 'Hz')} or more")
+    span = (
+        "a block's last input to its first output"
+        if plan.design.block > 1
+        else "an input to its output"
+    )
     return [
         *describe_design(plan.design),
         ("Architecture", f"{plan.arch}: {parts}"),
         ("Rate", "; ".join(rate)),
-        ("Latency", f"{plural(plan.latency, 'clock')} from an input to its output, unstalled"),
+        ("Latency", f"{plural(plan.latency, 'clock')} from {span}, unstalled"),
     ]
 
 
 def blocks(plan: Plan) -> Rows:
     """The stages from input to output, as (title, detail), for a block diagram."""
     design, spec = plan.design, plan.design.spec
-    multiplies = plural(plan.multipliers, "multiplier") if plan.multipliers else "no multipliers"
+    parts = f"{plural(plan.multipliers, 'multiplier')}, {plural(plan.adders, 'adder')}"
+    if isinstance(design, FirDesign):
+        pairs = plural(len(design.folds) + len(design.i_folds), "pair")
+        line = f"{len(design.coefficients)} samples" + "; I at centre" * (design.centre is not None)
+        middle = [
+            ("Delay line", line),
+            ("Fold", f"{pairs}, no zeros"),
+            (plan.arch.capitalize(), parts),
+        ]
+    elif isinstance(design, AllpassDesign):
+        middle = [("All-pass chains", f"{len(design.coefficients)} sections; {parts}")]
+    else:
+        middle = [
+            ("FFT", f"{design.block} points"),
+            ("Mask", "positive bins"),
+            ("Inverse FFT", parts),
+        ]
     return [
-        ("Delay line", f"{len(design.coefficients)} samples; I at the centre"),
-        ("Fold", f"{plural(len(design.folds), 'pair')}, zeros skipped"),
-        (plan.arch.capitalize(), f"{multiplies}, {plural(plan.adders, 'adder')}"),
+        *[("DC block", "high-pass")] * spec.dc_block,
+        *middle,
         ("Round", f"{spec.rounding}, {design.output_bits} bits"),
+        *[("Shift", "CORDIC oscillator")] * spec.mixes,
+        *[(spec.output.capitalize(), "CORDIC")] * spec.detects,
     ]

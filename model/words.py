@@ -1,6 +1,7 @@
 """Two's-complement words: their ranges, and how they are narrowed."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 def word_range(bits: int) -> tuple[int, int]:
@@ -33,3 +34,28 @@ def round_off(values: np.ndarray, bits: int, rounding: str) -> np.ndarray:
 def saturate(values: np.ndarray, bits: int) -> np.ndarray:
     low, high = word_range(bits)
     return np.minimum(np.maximum(values, low), high).astype(np.int64)
+
+
+def checked_integers(
+    samples: ArrayLike, low: int, high: int, columns: int | None = None
+) -> np.ndarray:
+    """A user's samples as 64-bit integers: a list of them, or rows of `columns`."""
+    values, rest = np.asarray(samples), () if columns is None else (columns,)
+    if values.size == 0:
+        return np.zeros((0, *rest), dtype=np.int64)
+    if values.ndim != 1 + len(rest) or values.shape[1:] != rest:
+        wanted = "one-dimensional" if columns is None else f"rows of {columns}"
+        raise ValueError(f"samples must be {wanted}, not of shape {values.shape}")
+    if values.dtype.kind not in "iu" and not all(
+        isinstance(v, int | np.integer) for v in values.flat
+    ):
+        raise ValueError(f"samples must be integers, not {values.dtype}: scale and round them")
+    if values.min() < low or values.max() > high:
+        at = tuple(np.argwhere((values < low) | (values > high))[0])
+        raise ValueError(f"sample {at[0]} is {values[at]}, outside the input's {low} to {high}")
+    return values.astype(np.int64, copy=False)
+
+
+def check_range(name: str, value: object, low: int, high: int) -> None:
+    if not isinstance(value, int) or not low <= value <= high:
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")

@@ -4,15 +4,19 @@ It shares no code with the gateware. It knows the AXI4-Stream rules, the timing 
 states, and the golden model.
 """
 
+from bisect import bisect_right
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import partial
 from random import Random
 
 import numpy as np
 
 from ..model.core_plan import Plan, whole_bytes
 from ..model.errors import Mismatch
+from ..model.fir import FirDesign
 from ..model.golden import Model
+from ..model.mixer import PHASE_BITS
 from ..model.packing import input_words, output_values, output_words
 from .scenarios import Burst
 
@@ -75,14 +79,8 @@ class _Source:
 
 class _Run:
     def __init__(self, plan: Plan, burst: Burst, rng: Random, outcome: Outcome) -> None:
-        self.plan, self.spec, self.burst, self.rng, self.outcome = (
-            plan,
-            plan.design.spec,
-            burst,
-            rng,
-            outcome,
-        )
-        spec = self.spec
+        self.plan, self.burst, self.rng, self.outcome = plan, burst, rng, outcome
+        self.spec = spec = plan.design.spec
         stride = whole_bytes(spec.input_bits)
         unused = sum(
             ((1 << stride) - (1 << spec.input_bits)) << at
@@ -97,17 +95,21 @@ class _Run:
         self.taps = _Source(
             "s_axis_reload", [w % (1 << tap_bits) for w in burst.loads], tap_bits, rng
         )
-        beats = np.arange(len(words))
+        self.tunes = _Source("s_axis_tune", list(burst.tunes), PHASE_BITS, rng)
+        block = plan.design.block
+        beats = np.arange(len(words) - len(words) % block)
         if spec.lanes == 1:
             beats = beats[beats // spec.channels % spec.decimate == 0]
-        self.answered: list[int] = beats.tolist()
-        """The input beat that each output answers."""
+        self.answered: list[int] = (beats // block * block + block - 1).tolist()
+        """The input beat that each output answers: with blocks, the last of its block."""
         self.outputs: list[int] = []
         self.output_at: list[int] = []
 
     def exchange(self) -> Exchange:
         pins = {"rst": 1, self.samples.valid: 1, self.samples.data: 1, "m_axis_tready": 0}
-        pins |= {self.taps.valid: 0, self.taps.data: 0}
+        pins |= {
+            name: 0 for source in (self.taps, self.tunes) for name in (source.valid, source.data)
+        }
         for _ in range(self.burst.reset_clocks):
             yield pins, 1
         pins["rst"] = 0
@@ -132,7 +134,7 @@ class _Run:
                 return
             complete = finished and len(self.outputs) == len(self.answered)
             # Linger after the last output, to catch one too many.
-            if complete and clock > moved_at + plan.latency + 2:
+            if complete and clock > moved_at + min(plan.latency, 2000) + 2:
                 return
             if clock > moved_at + patience:
                 raise Mismatch(self._stuck())
@@ -142,6 +144,8 @@ class _Run:
             intruding = early and chance() < burst.hasty
             pins[samples.valid] = samples.offering or intruding
             self.taps.drive(pins, chance() < (0.05 if len(self.taps.taken_at) % 50 == 49 else 0.95))
+            if burst.tunes:
+                self.tunes.drive(pins, self._tuned() and chance() < 0.05)
             ready = paced or (held is not None if burst.reluctant else chance() >= burst.stalls)
             pins["m_axis_tready"] = ready
 
@@ -150,6 +154,7 @@ class _Run:
             if (
                 pace > _WORTH_SKIPPING
                 and self.taps.done
+                and not self.tunes.offering
                 and seen
                 and held is None
                 and not intruding
@@ -178,7 +183,7 @@ class _Run:
             if seen["m_axis_tvalid"] and ready:
                 self._receive(seen, clock)
                 moved_at = clock
-            for source in (samples, self.taps):
+            for source in (samples, self.taps, self.tunes):
                 source.observe(seen, clock)
                 if source.taken_at and source.taken_at[-1] == clock:
                     moved_at = clock
@@ -189,10 +194,8 @@ class _Run:
         if index >= len(self.answered) or self.answered[index] >= len(self.samples.taken_at):
             raise Mismatch(f"output {index} came with no input to answer")
         marks = seen.get("m_axis_tuser", 0), seen.get("m_axis_tlast", 1)
-        if marks != (index % channels, index % channels == channels - 1):
-            raise Mismatch(
-                f"output {index} is of channel {index % channels}, but (tuser, tlast) is {marks}"
-            )
+        if marks != (wanted := (index % channels, int((index + 1) % self.plan.last_every == 0))):
+            raise Mismatch(f"(tuser, tlast) of output {index} is {marks}, not {wanted}")
         self.outputs.append(seen["m_axis_tdata"] or 0)
         self.output_at.append(clock)
 
@@ -203,17 +206,36 @@ class _Run:
             return f"tap {len(self.taps.taken_at)} was never accepted"
         return f"output {len(self.outputs)} of {len(self.answered)} never came"
 
+    def _samples_by(self, clock: int) -> int:
+        return self.spec.lanes * bisect_right(self.samples.taken_at, clock)
+
+    def _tuned(self) -> bool:
+        """Whether the last tuning word has taken effect, so that the next cannot replace it."""
+        if not self.tunes.taken_at:
+            return True
+        before = self.spec.kept(self._samples_by(self.tunes.taken_at[-1]))
+        return len(self.outputs) * self.plan.output_lanes > before
+
     def _expected(self) -> np.ndarray:
-        """A set of taps applies to the samples accepted in later clocks than its last word."""
-        design, lanes = self.plan.design, self.spec.lanes
-        model, pairs, blocks, start = Model(design), len(design.slots), [], 0
-        for stop in range(pairs, len(self.taps.taken_at) + 1, pairs):
-            split = lanes * int(
-                np.searchsorted(self.samples.taken_at, self.taps.taken_at[stop - 1], "right")
+        """Settings apply to the samples accepted in later clocks than their last word."""
+        design, loads = self.plan.design, self.burst.loads
+        model = Model(design.with_signed_input)
+        changes = [
+            (clock, partial(model.tune, word))
+            for clock, word in zip(self.tunes.taken_at, self.burst.tunes, strict=False)
+        ]
+        if loads and isinstance(design, FirDesign):
+            pairs, taken_at = len(design.slots), self.taps.taken_at
+            for stop in range(pairs, len(taken_at) + 1, pairs):
+                changes.append(
+                    (taken_at[stop - 1], partial(model.load, loads[stop - pairs : stop]))
+                )
+        blocks, start = [], 0
+        for clock, change in sorted(changes, key=lambda pair: pair[0]):
+            blocks.append(
+                model.process(self.burst.samples[start : (start := self._samples_by(clock))])
             )
-            blocks.append(model.process(self.burst.samples[start:split]))
-            model.load(self.burst.loads[stop - pairs : stop])
-            start = split
+            change()
         return np.concatenate([*blocks, model.process(self.burst.samples[start:])])
 
     def _compare(self) -> None:
@@ -226,7 +248,7 @@ class _Run:
                 at = next(at for at in range(len(got)) if got[at] != wanted[at])
                 lane, field = divmod(at, len(fields))
                 raise Mismatch(
-                    f"sample {index * plan.output_lanes + lane}: {fields[field].name.upper()} is "
+                    f"sample {index * plan.output_lanes + lane}: {fields[field].label} is "
                     f"{got[at]}, and the model gives {wanted[at]}"
                 )
         self.outcome.samples += len(self.outputs) * plan.output_lanes
@@ -236,7 +258,10 @@ class _Run:
         if self.spec.backpressure and (burst.stalls or burst.reluctant):
             return
         for index, clock in enumerate(self.output_at):
-            if (latency := clock - taken_at[self.answered[index]]) != plan.latency:
+            latency = (
+                clock - taken_at[self.answered[index]] - index % plan.block_outputs * plan.spacing
+            )
+            if latency != plan.latency:
                 raise Mismatch(
                     f"output {index} took {latency} clocks; the stated latency is {plan.latency}"
                 )

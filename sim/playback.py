@@ -63,7 +63,11 @@ def run(
     rate = feed.rate or (spec.fs if spec.fs != 1 else None)
     rate = rate and rate / spec.decimate
     # An output at a limit may not have been clipped; only the model knows.
-    model = Model(design) if engine == "model" or design.saturates else None
+    model = (
+        Model(design.with_signed_input)
+        if engine == "model" or design.saturates or design.saturates_last
+        else None
+    )
     written = 0
     first_rows = []
 
@@ -88,6 +92,15 @@ def run(
             save(plot_outputs(design, np.concatenate(first_rows), rate), plot)
 
     warnings, clipped = feed.warnings(), model.clipped if model else 0
+    if padding := -feed.samples % design.block:
+        warnings.append(
+            f"The last block of {design.block} was padded with {plural(padding, 'zero')}."
+        )
+    if align and design.group_delay % 1:
+        warnings.append(
+            f"--align took out {int(design.group_delay)} of the {design.group_delay} samples of "
+            "delay."
+        )
     if clipped:
         warnings.append(f"{plural(clipped, 'output sample')} clipped at {design.output_bits} bits.")
     for warning in warnings:
@@ -100,7 +113,7 @@ def _outputs(
 ) -> Iterator[np.ndarray]:
     """One output per input (or per two), in whole turns of the channels."""
     design, spec = core.plan.design, core.plan.design.spec
-    delay = design.group_delay * align
+    delay = int(design.group_delay) * align
     # Decimation keeps even outputs, so an odd delay is made even with a leading zero.
     lead = delay % spec.decimate
     skipped = (delay + lead) // spec.decimate * spec.channels
@@ -108,7 +121,9 @@ def _outputs(
     def padded() -> Iterator[np.ndarray]:
         yield np.zeros(lead * spec.channels, dtype=np.int64)
         yield from feed
-        yield np.zeros(delay * spec.channels + spec.lanes - 1, dtype=np.int64)
+        yield np.zeros(
+            delay * spec.channels + spec.lanes - 1 + -feed.samples % design.block, dtype=np.int64
+        )
 
     def answers() -> Iterator[np.ndarray]:
         for block in _in_multiples(padded(), spec.lanes):

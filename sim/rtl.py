@@ -51,16 +51,21 @@ class Rtl:
         weakref.finalize(self, self._library.stream_close, self._stream)
 
     def process(self, samples: np.ndarray) -> np.ndarray:
-        """`samples` are whole beats."""
-        return self._run(np.ascontiguousarray(samples, dtype=np.int64), 0)
+        """`samples` are signed, and whole beats."""
+        spec = self._plan.design.spec
+        codes = samples + (1 << spec.input_bits - 1) if spec.offset_binary else samples
+        return self._run(np.ascontiguousarray(codes, dtype=np.int64), 0)
 
     def finish(self) -> np.ndarray:
-        return self._run(np.zeros(0, dtype=np.int64), self._plan.latency)
+        return self._run(np.zeros(0, dtype=np.int64), self._plan.drain_clocks)
 
     def _run(self, samples: np.ndarray, idle: int) -> np.ndarray:
         plan, fields = self._plan, len(self._plan.design.outputs)
         beats = len(samples) // plan.design.spec.lanes
-        out = np.empty((beats + plan.latency + 2) * plan.output_lanes * fields, dtype=np.int64)
+        out = np.empty(
+            (beats + plan.latency + 2 * plan.design.block) * plan.output_lanes * fields,
+            dtype=np.int64,
+        )
         written = self._library.stream_run(
             self._stream, samples.ctypes.data, beats, idle, out.ctypes.data, len(out)
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model import stimulus
 from ..model.core_plan import Plan
+from ..model.fir import FirDesign
 from ..model.words import word_range
 
 _BEATS = 600
@@ -25,6 +26,8 @@ class Burst:
     """The source of a core with no `tready` sends too soon."""
     loads: tuple[int, ...] = ()
     """Words for the reload port, sent while the samples flow."""
+    tunes: tuple[int, ...] = ()
+    """Words for the tuning port; those that the samples leave time for are sent."""
     drained: bool = True
     """If not, the next reset comes with samples still inside."""
     reset_clocks: int = 1
@@ -32,16 +35,18 @@ class Burst:
 
 def scenarios(plan: Plan, seed: int) -> dict[str, list[Burst]]:
     design, spec, rng = plan.design, plan.design.spec, np.random.default_rng(seed)
-    length = len(design.coefficients)
+    length = design.memory_samples
     count = max(8, min(_BEATS * spec.lanes, _CLOCKS // plan.clocks_per_beat) // spec.channels)
     # Long enough for the oldest tap to see a sample, and for a RAM's addresses to wrap.
-    long = max(4 * count, length + 8)
+    long = max(4 * count, length + 8, 3 * design.block)
 
     def burst(samples: np.ndarray, **manner: object) -> Burst:
+        samples = np.pad(samples, (0, -len(samples) % design.block))
         return Burst(stimulus.interleaved(design, samples), **manner)  # type: ignore[arg-type]
 
     def noisy(samples: int = count, **manner: object) -> Burst:
-        flat = stimulus.noise(design, -(-samples * spec.channels // spec.lanes) * spec.lanes, rng)
+        beat = spec.lanes * design.block
+        flat = stimulus.noise(design, -(-samples * spec.channels // beat) * beat, rng)
         return Burst(flat, **manner)  # type: ignore[arg-type]
 
     def interrupted(stalls: float, reset_clocks: int) -> Burst:
@@ -58,19 +63,32 @@ def scenarios(plan: Plan, seed: int) -> dict[str, list[Burst]]:
         "tones": [burst(stimulus.tones(design, count))],
         "sweep": [burst(stimulus.sweep(design, count))],
         "full_scale": [burst(stimulus.full_scale(design))],
-        "rounding_ties": [burst(stimulus.ties(design, 2 * count, rng))],
+        "silence": [burst(stimulus.silence_after(design, count, rng))],
         "gaps": [noisy(gaps=0.5), noisy(count // 4, gaps=0.9)],
         "reset_mid_stream": [
             *(interrupted(stalls, clocks) for stalls in (0, 0.6) for clocks in (1, 3, 1)),
             noisy(),
         ],
     }
+    if isinstance(design, FirDesign):
+        found["rounding_ties"] = [burst(stimulus.ties(design, 2 * count, rng))]
+    if design.block > 1:
+        # In the middle of the transforms, too.
+        late = stimulus.noise(design, design.block + int(rng.integers(1, design.block)), rng)
+        found["reset_mid_stream"].insert(-1, Burst(late, drained=False))
+    if spec.tunable:
+        steps = tuple(rng.integers(0, 1 << 32, 12).tolist())
+        found["tuning"] = [
+            noisy(long, tunes=steps),
+            noisy(tunes=steps, gaps=0.4, stalls=0.4),
+            noisy(count // 2),
+        ]
     if spec.backpressure:
         found["stalls"] = [noisy(stalls=0.5), noisy(count // 4, stalls=0.9), noisy(reluctant=True)]
         found["gaps_and_stalls"] = [noisy(2 * count, gaps=0.3, stalls=0.3)]
     if plan.has_overrun:
         found["overrun"] = [noisy(hasty=0.3 / plan.clocks_per_beat), noisy(count // 4)]
-    if spec.reload:
+    if spec.reload and isinstance(design, FirDesign):
         low, high = word_range(design.coefficient_bits)
         pairs = len(design.slots)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.errors import Mismatch
 from ..model.evidence import StoredCore
+from ..model.integer_design import ANGLES
 from ..model.progress import log
 from .rtl import Rtl
 from .verilate import compiler_version
@@ -53,10 +54,13 @@ def measure_tone(core: StoredCore) -> Tone | None:
     is_complex = [field.name for field in design.outputs] == ["i", "q"]
     signal = rows[:, 0] + 1j * rows[:, 1] if is_complex else 2.0 * rows[:, 0]
     window = np.kaiser(_POINTS, 20)
-    spectrum = abs(np.fft.fft(signal * window)) / window.sum() * design.outputs[0].scale
-    levels = 20 * np.log10(np.maximum(spectrum / -design.input_range[0], 1e-12))
+    field = design.outputs[0]
+    unit = 2.0 ** (1 - field.bits) if field.name in ANGLES else design.physical_scale(field)
+    levels = 20 * np.log10(
+        np.maximum(abs(np.fft.fft(signal * window)) / window.sum() * unit, 1e-12)
+    )
     image_db = None
-    if is_complex:
+    if is_complex and not spec.mixes:
         at = round(frequency * spec.decimate * _POINTS) * (1 if spec.sideband == "upper" else -1)
         if _LOBE_BINS < at % (_POINTS // 2) < _POINTS // 2 - _LOBE_BINS:
             image_db = round(float(levels[at % _POINTS] - levels[-at % _POINTS]), 1)

@@ -59,7 +59,7 @@ def open_numpy(path: Path, zipped: bool, name: str | None) -> Recording:
     channels = min(shape) if len(shape) == 2 else 1
     found = _recording(array, channels, channels > 1 and rows_are_channels != array.fortran_order)
     rates = (a for key, a in arrays.items() if key.lower() in _RATE_NAMES and a.size == 1)
-    rate = next((float(stored.load().real.item()) for stored in rates), None)
+    rate = next((float(np.real(stored.load()).item()) for stored in rates), None)
     return dataclasses.replace(found, rate=rate)
 
 

@@ -146,7 +146,7 @@ def _sigmf(path: Path, design: Design, rate: float | None) -> Iterator[Write]:
         meta.write_text(described.dumps() + "\n")
         if archive:
             with tarfile.open(archive, "w", format=tarfile.PAX_FORMAT) as tar:
-                tar.add(folder, path.stem)
+                tar.add(meta.parent, path.stem)
 
 
 def _sigmf_pair(path: Path) -> tuple[Path, Path]:

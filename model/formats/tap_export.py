@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,12 +59,15 @@ def _csv(taps: list[int], bits: int, label: str, name: str) -> str:
 
 
 def _c_header(taps: list[int], bits: int, label: str, name: str) -> str:
+    return f"/* {label} */\n#pragma once\n#include <stdint.h>\n{_c_array(taps, bits, name)}"
+
+
+def _c_array(taps: Sequence[int], bits: int, name: str) -> str:
     size = next(size for size in (16, 32, 64) if bits <= size)
     rows = "".join(
         f"    {', '.join(map(str, taps[at : at + 8]))},\n" for at in range(0, len(taps), 8)
     )
-    array = f"static const int{size}_t {name}_taps[{len(taps)}]"
-    return f"/* {label} */\n#pragma once\n#include <stdint.h>\n\n{array} = {{\n{rows}}};\n"
+    return f"\nstatic const int{size}_t {name}_taps[{len(taps)}] = {{\n{rows}}};\n"
 
 
 _WRITERS: dict[str, Callable[[list[int], int, str, str], str]] = {
@@ -81,13 +84,27 @@ def export_taps(design: Design, path: StrPath) -> None:
     writer = _WRITERS.get(Path(path).suffix.lower())
     if writer is None:
         raise ValueError(f"cannot export to {path}: its name must end in {', '.join(_WRITERS)}")
-    taps = list(design.coefficients)
+    spec, q, suffix = design.spec, list(design.coefficients), Path(path).suffix.lower()
+    if spec.filter in ("iir", "fft"):
+        raise ValueError(
+            f"--export is for FIR taps: `design --json` gives those of --filter {spec.filter}"
+        )
+    i = list(design.i_coefficients or ()) if spec.filter == "bandpass" else []
     label = (
         f"hilbertgen taps of {design.coefficient_bits} bits with unity at "
-        f"2**{design.coefficient_shift} for the {design.spec.sideband} sideband check "
-        f"{_check(np.array(taps))}"
+        f"2**{design.coefficient_shift} for the {spec.sideband} sideband check "
+        f"{_check(np.add(i, 1j * np.array(q)) if i else np.array(q))}"
     )
-    with replacing(path) as scratch:
-        scratch.write_text(
-            writer(taps, max(design.coefficient_bits, signed_bits(*taps)), label, design.spec.name)
+    bits = max(design.coefficient_bits, signed_bits(*q, *i))
+    if not i:
+        text = writer(q, bits, label, spec.name)
+    elif suffix == ".h":
+        text = writer(i, bits, label, f"{spec.name}_i") + _c_array(q, bits, f"{spec.name}_q")
+    elif suffix == ".csv":
+        text = f"# {label}\ni,q\n" + "".join(f"{a},{b}\n" for a, b in zip(i, q, strict=True))
+    else:
+        raise ValueError(
+            f"a {suffix} file holds one filter, and a band-pass has two: export .csv or .h"
         )
+    with replacing(path) as scratch:
+        scratch.write_text(text)

@@ -152,7 +152,7 @@ def _chosen(found: Candidates, name: str | None, notes: list[str]) -> np.ndarray
         for i, q in (list(series), list(series)[::-1]):
             if _is_pair(series[i], series[q]):
                 notes.append(f"Took {i} as the I filter and {q} as the Q filter.")
-                return series[i].real + 1j * series[q].real
+                return np.real(series[i]) + 1j * np.real(series[q])
     if name is not None:
         matches = [key for key in found if name in (key, key.rpartition(" ")[2])]
         if len(matches) != 1:
@@ -172,7 +172,7 @@ def _chosen(found: Candidates, name: str | None, notes: list[str]) -> np.ndarray
     ((key, values),) = series.items()
     if key and name is None and len(found) > 1:
         notes.append(f"Took the taps from {key}.")
-    return values if values.imag.any() else values.real
+    return values if np.imag(values).any() else np.real(values)
 
 
 def _unsigned_mended(values: np.ndarray, notes: list[str]) -> np.ndarray:

@@ -228,7 +228,7 @@ def without_companions(series: Candidates) -> Candidates:
     """Leave out indices, constants, and the denominator 1, 0, 0, ... of an FIR filter."""
 
     def is_companion(values: np.ndarray) -> bool:
-        steps = np.diff(values.real)
+        steps = np.diff(np.real(values))
         counts = len(values) > 3 or values[0] in (0, 1)
         return bool(
             (counts and np.allclose(steps, steps[:1], atol=0))

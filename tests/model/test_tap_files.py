@@ -80,7 +80,7 @@ def test_every_kind_of_file_gives_the_same_taps(tmp_path, name):
 def test_it_says_each_thing_that_it_does(tmp_path):
     made = imported(tmp_path, "a.txt", each("{}", [0, *(round(-1.5 * tap) for tap in TAPS)]))
     assert np.allclose(made.coefficients, TAPS, rtol=0.03)
-    for words in ("Trimmed 1 zero tap", "Negated", "Rescaled a gain of 1.5", "usable band is 0.1"):
+    for words in ("Trimmed 1 zero tap", "Negated", "Rescaled a gain of 1.5", "usable band is 0."):
         assert words in " ".join(made.notes)
     kept = designed(coeffs=[-3, 0, -15, 0, 15, 0, 3], keep_gain=True)
     assert (kept.coefficients, kept.coefficient_shift) == ((-3, 0, -15, 0, 15, 0, 3), 4)

@@ -19,7 +19,7 @@ FAULTS = {
         "4'd7",
         r"sample \d+: Q is -?\d+, and the model gives -?\d+",
     ),
-    "a flipped sign": ("hilbert.v", "] q = ", "] q = -", "Q is"),
+    "a flipped sign": ("hilbert.v", "] im = ", "] im = -", "Q is"),
     "I off by one sample": ("hilbert.v", "centre <= x_z4", "centre <= x_z5", "I is"),
     "a sample dropped in a stall": ("hilbert.v", "stalled <= ", "stalled <= 0 & ", "stall"),
     "a history that survives reset": (

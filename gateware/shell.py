@@ -1,0 +1,123 @@
+"""Registered streams around a pipeline that stalls as a whole."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.lib import data, stream, wiring
+
+from .pipeline import Beat, Pipeline, Word
+
+Fields = Mapping[str, int]
+"""The signed fields of a sample, with their widths."""
+
+
+def _layout(fields: Fields, extra: Mapping[str, Any] = {}) -> data.StructLayout:
+    return data.StructLayout({name: signed(bits) for name, bits in fields.items()} | dict(extra))
+
+
+class Shell(wiring.Component):
+    """No output depends on an input without a register between them::
+
+        i --[reg]--> stages --+--------+--> o
+                              +-[skid]-+
+
+    With lanes, a payload is an array, oldest first. With no backpressure, the streams are always
+    ready, and a component that needs several clocks per beat has `overrun`.
+    """
+
+    i: stream.Interface
+    o: stream.Interface
+    overrun: Signal
+
+    def __init__(
+        self,
+        takes: int | Fields,
+        gives: Fields,
+        *,
+        lanes: tuple[int, int] = (1, 1),
+        clocks_per_beat: int = 1,
+        backpressure: bool = True,
+        counted: tuple[str, int] = ("channel", 1),
+        settings: Mapping[str, Any] = {},
+    ) -> None:
+        """`counted` is a field that counts outputs modulo a number; `settings` are inputs."""
+        self._takes, self._gives, self._lanes = takes, gives, lanes[0]
+        self._clocks, self._backpressure = clocks_per_beat, backpressure
+        self._counted, self._settings = counted, settings
+
+        def port(shape: Any, count: int = 1) -> stream.Signature:
+            payload = data.ArrayLayout(shape, count) if count > 1 else shape
+            return stream.Signature(payload, always_ready=not backpressure)
+
+        count = {counted[0]: range(counted[1])} if counted[1] > 1 else {}
+        members = {
+            "i": wiring.In(
+                port(signed(takes) if isinstance(takes, int) else _layout(takes), lanes[0])
+            ),
+            "o": wiring.Out(port(_layout(gives, count), lanes[1])),
+            **{name: wiring.In(port(shape)) for name, shape in settings.items()},
+        }
+        if clocks_per_beat > 1 and not backpressure:
+            members["overrun"] = wiring.Out(1)
+        super().__init__(members)
+
+    @abstractmethod
+    def _stages(
+        self, pipe: Pipeline, accepted: Value, words: list[Value], settings: Mapping[str, Word]
+    ) -> Beat:
+        """`words` are the fields of each lane in turn, as they are on the port."""
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        pipe = Pipeline(m, self.o.ready | ~self.o.valid if self._backpressure else None)
+        idle, rest, words = self._pace(pipe), Value.cast(self.i.payload), []
+        for bits in (
+            [self._takes] if isinstance(self._takes, int) else [*self._takes.values()]
+        ) * self._lanes:
+            words.append(rest[:bits].as_signed())
+            rest = rest[bits:]
+        ports = {name: getattr(self, name) for name in self._settings}
+        settings = {name: pipe.word(port.valid, port.payload, name) for name, port in ports.items()}
+        self._deliver(pipe, self._stages(pipe, self.i.valid & idle, words, settings))
+        if self._backpressure:
+            m.d.comb += [
+                self.i.ready.eq(pipe.run & idle),
+                *(port.ready.eq(pipe.run) for port in ports.values()),
+            ]
+        pipe.finish()
+        return m
+
+    def _pace(self, pipe: Pipeline) -> Value:
+        """High when a beat may enter: `clocks_per_beat` unstalled clocks after the last."""
+        if self._clocks == 1:
+            return Const(1)
+        busy = Signal(name="busy")
+        waited = Signal(range(self._clocks), name="clocks_waited", reset_less=True)
+        pipe.update(waited, Mux(busy, waited + 1, 0))
+        pipe.update(busy, Mux(busy, waited != self._clocks - 2, self.i.valid))
+        if not self._backpressure:
+            lost = Signal(name="sample_lost")
+            pipe.m.d.comb += self.overrun.eq(pipe.update(lost, lost | busy & self.i.valid))
+        return ~busy
+
+    def _deliver(self, pipe: Pipeline, beat: Beat) -> None:
+        words = [
+            pipe.wire(word, beat.label(lane, name), signed(bits))
+            for lane, fields in enumerate(beat.lanes)
+            for word, (name, bits) in zip(fields, self._gives.items(), strict=True)
+        ]
+        payload, valid = Cat(*words), beat.valid
+        if self._backpressure:
+            # The pipeline learns of a stall one clock late; this holds the beat that it pushed out.
+            stalled = Signal(name="stalled")
+            pipe.m.d.sync += stalled.eq(self.o.valid & ~self.o.ready)
+            payload = Mux(stalled, pipe.register(payload, "skid"), payload)
+            valid = valid | stalled
+        if (period := self._counted[1]) > 1:
+            count = Signal(range(period), name=f"output_{self._counted[0]}")
+            with pipe.m.If(self.o.valid & self.o.ready):
+                pipe.m.d.sync += count.eq(Mux(count == period - 1, 0, count + 1))
+            payload = Cat(payload, count)
+        pipe.m.d.comb += [Value.cast(self.o.payload).eq(payload), self.o.valid.eq(valid)]

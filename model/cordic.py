@@ -1,0 +1,83 @@
+"""CORDIC programs: lists of shift-and-add steps that turn a vector, and then undo their gain.
+
+A step negates by inverting bits. That is one guard bit from exact, and saves a carry.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+MAX_BITS = 48
+ANGLE_GUARD_BITS = 4
+
+
+class Step(NamedTuple):
+    """A turn by `angle`, whose tangent is 2**-shift; or, if `sign`, a gain of 1 + sign * that."""
+
+    shift: int
+    angle: int = 0
+    sign: int = 0
+    moves_x: bool = True
+
+
+def turns(count: int, angle_bits: int, moving: int) -> list[Step]:
+    """Only the first `moving` steps change x; later ones would hardly do so."""
+    return [
+        Step(k, round(math.atan(2.0**-k) / math.tau * 2**angle_bits), 0, k < moving)
+        for k in range(count)
+    ]
+
+
+def gains(count: int, bits: int) -> list[Step]:
+    """Steps that bring the gain of `count` turns to 2, within a quarter LSB of `bits`."""
+    left, steps = 2 / math.prod(math.hypot(1, 2.0**-k) for k in range(count)), []
+    while abs(left - 1) > 2.0 ** -(bits + 1):
+        choices = (Step(shift, 0, sign) for shift in range(1, bits + 4) for sign in (1, -1))
+        steps.append(min(choices, key=lambda s: abs(left / (1 + s.sign * 2.0**-s.shift) - 1)))
+        left /= 1 + steps[-1].sign * 2.0 ** -steps[-1].shift
+    return steps
+
+
+def guard_bits(steps: int) -> int:
+    """Each step errs by up to one guard LSB, and together they stay under a quarter LSB."""
+    return (steps - 1).bit_length() + 1
+
+
+def largest(peak: int, program: list[Step], guard: int) -> int:
+    """A bound on any coordinate, at any step, of a vector no longer than `peak`."""
+    gain = most = 1.0
+    for step in program:
+        gain *= 1 + step.sign * 2.0**-step.shift if step.sign else math.hypot(1, 2.0**-step.shift)
+        most = max(most, gain)
+    return math.ceil(most * (1 + 1e-9) * (peak << guard)) + 4 * len(program)
+
+
+def scaled(x: np.ndarray, step: Step) -> np.ndarray:
+    return x + (x >> step.shift ^ -(step.sign < 0))
+
+
+def finished(x: np.ndarray, guard: int) -> np.ndarray:
+    """Round the guard bits and the gain of 2 away."""
+    return (x >> guard) + 1 >> 1
+
+
+class Pace(NamedTuple):
+    """How a program is spread over hardware, given the clocks between beats."""
+
+    steps: int
+    spacing: int
+    deep: bool
+    """Whether a step that has hardware to itself takes two clocks, for speed."""
+
+    @property
+    def units(self) -> int:
+        return -(-self.steps // max(1, self.spacing // 2))
+
+    @property
+    def clocks_per_step(self) -> int:
+        return 2 if self.deep or self.units < self.steps else 1
+
+    @property
+    def clocks(self) -> int:
+        return self.steps * self.clocks_per_step

@@ -1,0 +1,43 @@
+"""Symmetric filters that follow any gain with any weight, on a grid of frequencies."""
+
+import numpy as np
+
+_MAX_EXCHANGES = 30
+
+
+def _basis(length: int, grid: np.ndarray) -> np.ndarray:
+    offsets = np.arange(length // 2, length) - (length - 1) / 2
+    return np.where(offsets == 0, 1, 2) * np.cos(2 * np.pi * np.outer(grid, offsets))
+
+
+def symmetric_fit(
+    length: int, grid: np.ndarray, wanted: np.ndarray, weight: np.ndarray, equiripple: bool
+) -> np.ndarray:
+    """Least squares, and from there a Remez exchange; the best filter on the way wins."""
+    basis, target = _basis(length, grid) * weight[:, None], wanted * weight
+    best = half = np.linalg.lstsq(basis, target, rcond=1e-13)[0]
+    least, count = np.inf, basis.shape[1] + 1
+    for _ in range(_MAX_EXCHANGES if equiripple else 0):
+        error = basis @ half - target
+        if (ripple := abs(error).max()) < least:
+            best, least = half, ripple
+        lobes = np.split(np.arange(len(grid)), np.flatnonzero(np.diff(error > 0)) + 1)
+        peaks = [int(lobe[np.argmax(abs(error[lobe]))]) for lobe in lobes]
+        while len(peaks) > count:
+            # Dropping an end, or two neighbours, keeps the signs alternating.
+            sizes = abs(error[peaks])
+            at = int(np.argmin(sizes))
+            if len(peaks) == count + 1 or at in (0, len(peaks) - 1):
+                del peaks[0 if sizes[0] < sizes[-1] else -1]
+            else:
+                at -= sizes[at - 1] < sizes[at + 1]
+                del peaks[at : at + 2]
+        if len(peaks) < count or ripple < 1.0005 * abs(error[peaks]).min():
+            break
+        try:
+            half = np.linalg.solve(np.c_[basis[peaks], (-1.0) ** np.arange(count)], target[peaks])[
+                :-1
+            ]
+        except np.linalg.LinAlgError:
+            break
+    return np.r_[best[length % 2 :][::-1], best]

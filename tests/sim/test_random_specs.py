@@ -1,0 +1,103 @@
+"""Any specification is either refused cleanly, or gives hardware that equals the model."""
+
+from random import Random
+
+import pytest
+from hilbertgen.sim import verify
+from hilbertgen.sim.verilate import verilator
+from support import generated
+
+
+def draw(seed):
+    rng = Random(seed)
+
+    def sometimes(chance, **choices):
+        return {key: rng.choice(values) for key, values in choices.items() if rng.random() < chance}
+
+    low = rng.uniform(30, 200)
+    kind = rng.choice(["odd", "odd", "even", "bandpass", "bandpass", "iir", "fft", "imported"])
+    fields = {
+        "fs": 1000,
+        "band": (low, rng.choice([500 - low, rng.uniform(low + 20, 470)])),
+        "optimize": "none",
+    }
+    if kind == "imported":
+        bits = rng.choice([2, 5, 16, 32])
+        most_negative = -(1 << bits - 1)
+        half = [
+            rng.choice([0, 1, most_negative, rng.randint(most_negative, -1)])
+            for _ in range(rng.randint(0, 7))
+        ]
+        half = [most_negative, *half]
+        fields = {
+            "fs": 1000,
+            "coeffs": [*half[::-1], 0, *(-tap for tap in half)],
+            "coeff_shift": rng.choice([bits - 1, 0, bits + 3]),
+        }
+    elif kind == "iir":
+        fields |= {"filter": kind, "rejection": rng.choice([10, 35, 70])}
+    elif kind == "fft":
+        fields |= {"filter": kind, "block": rng.choice([8, 16, 64])}
+    else:
+        lengths = {
+            "odd": [3, 5, 7, 11, 23, 43],
+            "even": [2, 4, 6, 14, 24],
+            "bandpass": [3, 4, 9, 12, 15, 21, 29],
+        }
+        fields |= {
+            "taps": rng.choice(lengths[kind]),
+            "filter": kind if kind == "bandpass" else "hilbert",
+        }
+        fields |= sometimes(0.6, coeff_bits=[2, 4, 7, 12, 32]) | sometimes(
+            0.2, method=["least-squares", "window"]
+        )
+    fields |= sometimes(
+        0.5,
+        input_bits=[2, 3, 8, 13, 24, 32],
+        rounding=["half-up", "truncate"],
+        clock=[2e3, 3e3, 7e3, 40e3, 1e6],
+    )
+    fields |= sometimes(
+        0.25,
+        output_bits=[2, 9, 16, 40],
+        fraction_bits=[1, 4, 17],
+        decimate=[2],
+        pipeline=[0, 1, 2, 3, 4],
+    )
+    fields |= sometimes(
+        0.3, backpressure=[False], sideband=["lower"], device=["ice40-up5k", "ecp5-25k"]
+    )
+    fields |= sometimes(0.45, output=["q", "real", "envelope", "phase", "frequency", "polar"])
+    fields |= sometimes(
+        0.15,
+        shift=[-170.3, 250, 0],
+        tunable=[True],
+        dc_block=[True],
+        offset_binary=[True],
+        phase_bits=[4, 11, 32],
+    )
+    if fields.get("output") == "real":
+        fields["shift"] = 61.7
+    if kind != "fft":
+        fields |= sometimes(0.8, arch=["parallel", "serial"] + ["shift-add"] * (kind != "iir"))
+        fields |= sometimes(0.25, channels=[2, 3, 13])
+    if kind not in ("fft", "iir") and fields.get("arch") != "serial" and "channels" not in fields:
+        fields |= sometimes(0.4, lanes=[2, 3, 4, 6])
+    if kind in ("odd", "imported"):
+        fields |= sometimes(0.2, reload=[True])
+    return fields
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.regress) for seed in range(6, 506))]
+)
+def test_a_random_specification(tmp_path, seed):
+    fields = draw(seed)
+    try:
+        generated(tmp_path, **fields)
+    except ValueError as refusal:
+        assert "--" in str(refusal), fields  # It names a flag, so it is no accident.
+        assert not list(tmp_path.iterdir())
+        return
+    assert verify(tmp_path, seed=seed).failures == [], fields
+    assert "%Warning" not in verilator(["--lint-only", "-Wall", "hilbert.v"], tmp_path)
