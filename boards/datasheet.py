@@ -59,7 +59,9 @@ def _checks(core: StoredCore) -> Rows:
             )
             continue
         scenarios = ", ".join(
-            outcome["scenario"].replace("_", " ") for outcome in record["outcomes"]
+            dict.fromkeys(
+                o["scenario"].partition("[")[0].replace("_", " ") for o in record["outcomes"]
+            )
         )
         failures = [outcome["failure"] for outcome in record["outcomes"] if outcome["failure"]]
         verdict = (
@@ -71,6 +73,8 @@ def _checks(core: StoredCore) -> Rows:
             filter(None, [record.get("board"), record["simulator"], f"seed {record['seed']}"])
         )
         rows.append((label, f"{verdict} ({where}): {scenarios}. {record.get('caveat', '')}"))
+    for claim in (core.record("prove.json") or {"claims": []})["claims"]:
+        rows.append((claim["status"].capitalize(), f"{claim['statement']} ({claim['subject']})"))
     return [
         *rows,
         ("On a device", "not run; every figure here is from simulation or from the tools"),

@@ -17,10 +17,13 @@ _COMMANDS = {
     "design": ("print the taps and what they reach", f"{_EXAMPLE} --plot taps.png"),
     "generate": ("write the Verilog, its description and a bench", f"{_EXAMPLE} -o out"),
     "verify": ("check the Verilog against the model, bit for bit", "out --seed 7"),
+    "prove": ("prove the handshakes and the arithmetic for all inputs", "out"),
     "run": ("play a recording through a core", "out speech.wav -o iq.wav"),
     "report": ("synthesise, place and route; write a datasheet", "out --board ulx3s_25f"),
     "bitstream": ("build a self-test of the core for a board", "out --board icebreaker"),
     "compare": ("set every kind of filter side by side", "--fs 48k --band 300:3400 --plot c.png"),
+    "sweep": ("build every combination of some lists, and plot the trade-offs",
+              "--band 0.05:0.45 --rejection 40,60 --arch parallel,shift-add --board icebreaker"),
     "boards": ("list the boards, and what can be done for each", "ulx3s"),
     "doctor": ("say which tools were found, and how to get the others", ""),
 }
@@ -106,7 +109,8 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
             sub[name].add_argument(*flags, **details)
 
     # fmt: off
-    add("verify run report bitstream", "core", metavar="DIR", help="a core's folder, or NAME.json")
+    add("verify prove run report bitstream", "core", metavar="DIR",
+        help="a core's folder, or NAME.json")
     add("build generate", "-o", "--out", metavar="DIR", default="out", help="where to write (out)")
     add("design", "--plot", metavar="FILE", help="draw the taps, the gain and the rejection")
     add("build verify", "--sim", choices=("verilator", "icarus", "amaranth"),
@@ -114,7 +118,15 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     add("build verify", "--seed", type=_count(0, 2**63), default=1, metavar="N",
         help="of the random samples and stalls (1)")
     add("verify", "--waves", action="store_true", help="write verify.vcd")
+    add("verify", "--coverage", action="store_true", help="report line and toggle coverage")
     add("verify", "--netlist", action="store_true", help="check the netlist for --board instead")
+    add("sweep", "-o", "--out", metavar="DIR", default="sweep", help="where to write (sweep)")
+    add("sweep", "--seeds", type=_count(1, 100), default=1, metavar="N",
+        help="place and route each point N times (1)")
+    add("verify", "--seeds", type=_count(1, 100_000), metavar="N", help="run N seeds, from --seed up")
+    add("sweep verify", "--jobs", type=_count(1, 4096), metavar="N",
+        help="how many to run at once (one per core)")
+    add("sweep verify", "--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     add("build report", "--seeds", type=_count(1, 100), default=3, metavar="N",
         help="place and route N times, and take the median Fmax (3)")
     add("run", "input", metavar="INPUT", help="WAV, FLAC, SigMF, .npy, .npz, CSV, or raw binary")
@@ -135,7 +147,7 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     add("run", "--plot", metavar="FILE", help="draw the result")
     add("boards", "match", nargs="?", default="", metavar="TEXT", help="list only these")
     # fmt: on
-    for name in ("build", "design", "generate", "compare"):
+    for name in ("build", "design", "generate", "compare", "sweep"):
         _add_spec(sub[name])
         sub[name].usage = "%(prog)s --fs HZ --band LOW:HIGH [more flags]"
     for name in ("verify", "report", "bitstream"):

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from ..model.core_plan import Plan
 from ..model.files import refuse_overwrite
 from ..model.formats.tap_export import export_taps
-from ..model.spec_files import read_request, spec_of
+from ..model.spec_files import merged, read_request, spec_of, stored_fields
 from ..model.store import design_to_json, find_core, plan_to_json
 from ..model.summary import Rows, describe, describe_design
 from ..model.units import plural, with_prefix
 from .arguments import spec_flags
-from .text import Result, labelled, table
+from .text import Result, labelled, progress_bar, table
 
 if TYPE_CHECKING:
     from ..sim import Verification
@@ -26,6 +26,7 @@ def _plan_rows(plan: Plan) -> Rows:
 
 def _verification_rows(result: "Verification") -> Rows:
     where = f"{plural(len(result.outcomes), 'scenario')}, {result.simulator}, seed {result.seed}"
+    where += f" to {result.seed + result.seeds - 1}" * (result.seeds > 1)
     if result.passed:
         return [("Verified", f"{result.samples} samples equal the model's ({where})")]
     more = f"{len(result.failures)} of {where}"
@@ -84,7 +85,25 @@ def build(arguments: Namespace) -> Result:
 
 def verify(arguments: Namespace) -> Result:
     options = {"sim": arguments.sim, "seed": arguments.seed, "waves": arguments.waves}
-    if arguments.netlist:
+    if arguments.netlist and arguments.coverage:
+        raise ValueError("--coverage is of the Verilog, and cannot go with --netlist")
+    if arguments.seeds or arguments.scheduler:
+        from ..boards import verify_seeds
+
+        if arguments.netlist or arguments.coverage or options.pop("waves"):
+            raise ValueError(
+                "--seeds and --scheduler cannot go with --netlist, --coverage or --waves"
+            )
+        with progress_bar("seed") as progress:
+            result = verify_seeds(
+                arguments.core,
+                arguments.seeds or 1,
+                jobs=arguments.jobs,
+                scheduler=arguments.scheduler,
+                progress=progress,
+                **options,
+            )
+    elif arguments.netlist:
         from ..boards import verify_netlist
 
         result = verify_netlist(arguments.core, arguments.board, device=arguments.device, **options)
@@ -93,11 +112,31 @@ def verify(arguments: Namespace) -> Result:
     else:
         from .. import sim
 
-        result = sim.verify(arguments.core, **options)
+        result = sim.verify(arguments.core, coverage=arguments.coverage, **options)
     stem = find_core(arguments.core).with_name("verify" + "-netlist" * arguments.netlist)
     files = ", ".join(f"{stem}.{kind}" for kind in ["xml", "json"] + ["vcd"] * arguments.waves)
     rows = _verification_rows(result) + [("Not checked", result.caveat)] * bool(result.caveat)
+    for kind, counts in (result.coverage or {}).items():
+        rows.append(
+            (
+                f"{kind.capitalize()} coverage",
+                f"{counts['hit']} of {counts['points']} "
+                f"({counts['hit'] / max(counts['points'], 1):.1%})",
+            )
+        )
     return Result(result.to_json(), labelled([*rows, ("Files", files)]), int(not result.passed))
+
+
+def prove(arguments: Namespace) -> Result:
+    from .. import sim
+
+    result = sim.prove(arguments.core)
+    rows = [
+        (claim.status, f"{claim.statement}: on {claim.subject}, {claim.how}")
+        for claim in result.claims
+    ]
+    rows += [("waveform", str(result.waveform))] * bool(result.waveform)
+    return Result(result.to_json(), labelled(rows), int(not result.passed))
 
 
 def run(arguments: Namespace) -> Result:
@@ -144,6 +183,28 @@ def compare(arguments: Namespace) -> Result:
         plots.save(comparison.plot_comparison(result), arguments.plot)
     notes = "".join(f"\n{method.name}: {method.note}" for method in result.methods if method.note)
     return Result(result.to_json(), f"{table(result.rows())}\n{notes}\n\n{result.advice}")
+
+
+def sweep(arguments: Namespace) -> Result:
+    from ..boards.sweeps import cell_text, sweep
+
+    fields = merged(stored_fields(arguments.spec) if arguments.spec else {}, spec_flags(arguments))
+    with progress_bar("point") as progress:
+        made = sweep(
+            fields,
+            arguments.out,
+            seeds=arguments.seeds,
+            jobs=arguments.jobs,
+            scheduler=arguments.scheduler,
+            progress=progress,
+        )
+    files = ", ".join(str(Path(arguments.out, f"sweep.{kind}")) for kind in ("html", "csv", "json"))
+    text = table([[cell_text(cell) for cell in row] for row in made.rows()])
+    return Result(
+        made.to_json(),
+        f"{text}\n\nWrote {files}",
+        int(all(p["status"] != "ok" for p in made.points)),
+    )
 
 
 def boards(arguments: Namespace) -> Result:

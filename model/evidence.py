@@ -13,6 +13,7 @@ from .store import find_core, load_plan, plan_to_json, read_json
 _RECORDS = {
     "verify.json": ("verify.xml", "verify.vcd"),
     "verify-netlist.json": ("verify-netlist.xml", "verify-netlist.vcd"),
+    "prove.json": ("prove.vcd",),
     "report.json": ("report.html",),
 }
 

@@ -71,11 +71,24 @@ def merged(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return {key: value for key, value in fields.items() if key not in displaced} | dict(changes)
 
 
+def _is_core(path: StrPath) -> bool:
+    return Path(path).suffix.lower() == ".json" or Path(path).is_dir()
+
+
+def stored_fields(path: StrPath) -> dict[str, Any]:
+    """The specification in either kind of file, unchecked, so that a sweep's may hold lists."""
+    if not _is_core(path):
+        return read_spec_fields(path)
+    fields = load_plan(path).design.spec.to_dict()
+    _refuse_code(fields.get("board"), path)
+    return fields
+
+
 def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
     """As much of a stored core as the changes leave valid, or else a specification."""
     if path is None:
         return Spec(**changes)
-    if Path(path).suffix.lower() != ".json" and not Path(path).is_dir():
+    if not _is_core(path):
         return load_spec(path, **changes)
     stored = load_plan(path)
     old = stored.design.spec

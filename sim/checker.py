@@ -175,6 +175,11 @@ class _Run:
                     f"overrun is {seen['overrun']} with {'a' if lost else 'no'} sample lost"
                 )
             lost = lost or intruding
+            unstalled = not (burst.stalls or burst.reluctant) and clock > 1
+            if unstalled and seen.get("s_axis_tready", clock >= free_at) != (clock >= free_at):
+                raise Mismatch(
+                    f"s_axis_tready does not keep the pace of a beat every {pace} clocks"
+                )
             if held and any(seen[name] != held[name] for name in held if name.startswith("m_axis")):
                 raise Mismatch(
                     f"output {len(self.outputs)} changed or vanished while it was stalled"

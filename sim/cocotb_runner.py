@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ..gateware.axi import ports
 from ..gateware.tools import require, run_tool
@@ -15,6 +16,7 @@ from ..model.errors import ToolError
 from ..model.progress import step
 from ..model.store import dumps, plan_to_json
 from .checker import Outcome
+from .coverage import read_coverage
 from .verilate import compile_model
 
 ICARUS_HINT = (
@@ -25,14 +27,21 @@ _LARGE_SOURCE = 400_000  # Characters beyond which optimising takes longer than 
 
 
 def run_bench(
-    plan: Plan, sources: Mapping[str, str], simulator: str, seed: int, waves: Path | None
+    plan: Plan,
+    sources: Mapping[str, str],
+    simulator: str,
+    seed: int,
+    waves: Path | None,
+    coverage: dict[str, Any] | None = None,
 ) -> list[Outcome]:
-    """One outcome per scenario. The folder with the logs is kept only if a tool fails."""
+    """One outcome per scenario; `coverage` is filled in. Logs are kept only if a tool fails."""
     require("cocotb")
     folder = Path(tempfile.mkdtemp(prefix="hilbertgen-"))
     try:
-        prepare = _with_verilator if simulator == "verilator" else _with_icarus
-        command = prepare(plan, sources, folder, waves is not None)
+        if simulator == "verilator":
+            command = _with_verilator(plan, sources, waves is not None, coverage is not None)
+        else:
+            command = _with_icarus(plan, sources, folder, waves is not None)
         sides = {
             side: {
                 port.name: port.bits for port in ports(plan) if port.is_input == (side == "inputs")
@@ -54,6 +63,8 @@ def run_bench(
             raise ToolError(f"cocotb did not finish:{last}\nIts log is {folder / 'cocotb.log'}")
         if waves:
             shutil.move(folder / "dump.vcd", waves)
+        if coverage is not None:
+            coverage |= read_coverage((folder / "coverage.dat").read_text())
         return outcomes
     finally:
         if not (isinstance(sys.exception(), ToolError) and any(folder.glob("*.log"))):
@@ -86,7 +97,7 @@ def _environment(plan: Plan, simulator: str) -> dict[str, str]:
 
 
 def _with_verilator(
-    plan: Plan, sources: Mapping[str, str], folder: Path, waves: bool
+    plan: Plan, sources: Mapping[str, str], waves: bool, coverage: bool
 ) -> list[object]:
     import cocotb_tools.config
 
@@ -100,11 +111,21 @@ def _with_verilator(
         plan.name,
         {"ports.vlt": f"`verilator_config\n{public}", **sources},
         main,
-        verilator_flags=["--vpi", *["--trace"] * waves],
-        runtime=["verilated_vpi", "verilated_dpi", *["verilated_vcd_c"] * waves],
+        verilator_flags=[
+            "--vpi",
+            *["--trace"] * waves,
+            *["--coverage-line", "--coverage-toggle"] * coverage,
+        ],
+        runtime=[
+            "verilated_vpi",
+            "verilated_dpi",
+            *["verilated_vcd_c"] * waves,
+            *["verilated_cov"] * coverage,
+        ],
         cxx_flags=[
             "-O0" if sum(map(len, sources.values())) > _LARGE_SOURCE else "-Og",
             f"-DVM_TRACE={int(waves)}",
+            f"-DVM_COVERAGE={int(coverage)}",
             f"-L{libraries}",
             *("-Xlinker", "-rpath", "-Xlinker", str(libraries)),
             "-lcocotbvpi_verilator",

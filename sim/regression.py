@@ -27,6 +27,9 @@ class Verification:
     outcomes: tuple[Outcome, ...]
     caveat: str = ""
     """What this run could not check."""
+    coverage: dict[str, Any] | None = None
+    seeds: int = 1
+    """How many seeds were run, from `seed` up."""
 
     @property
     def failures(self) -> list[str]:
@@ -45,7 +48,12 @@ class Verification:
 
 
 def verify(
-    folder: StrPath, *, sim: str | None = None, seed: int = 1, waves: bool = False
+    folder: StrPath,
+    *,
+    sim: str | None = None,
+    seed: int = 1,
+    waves: bool = False,
+    coverage: bool = False,
 ) -> Verification:
     """Run the regression; write `verify.xml` (JUnit), `verify.json` and, if asked, `verify.vcd`."""
     core = open_core(folder)
@@ -56,7 +64,9 @@ def verify(
             COMPILER_HINT,
         )
         sim = "amaranth"
-    return regress(core, {"core.v": core.verilog}, "verify", sim or "verilator", seed, waves)
+    return regress(
+        core, {"core.v": core.verilog}, "verify", sim or "verilator", seed, waves, coverage
+    )
 
 
 def regress(
@@ -66,6 +76,7 @@ def regress(
     simulator: str,
     seed: int,
     waves: bool,
+    coverage: bool = False,
     caveat: str = "",
     **details: str,
 ) -> Verification:
@@ -74,6 +85,9 @@ def regress(
         raise ValueError(f"--sim must be one of {', '.join(SIMULATORS)}, not {simulator!r}")
     if seed < 0:
         raise ValueError(f"--seed must not be negative, not {seed}")
+    if coverage and simulator != "verilator":
+        raise ValueError(f"--coverage needs Verilator, not {simulator}")
+    counts = {} if coverage else None
     with replacing(core.folder / f"{stem}.vcd") if waves else nullcontext() as vcd:
         # Imported here because `run` shares this package, and must start fast.
         if simulator == "amaranth":
@@ -93,13 +107,17 @@ def regress(
         else:
             from .cocotb_runner import run_bench
 
-            outcomes = run_bench(core.plan, sources, simulator, seed, vcd)
-    result = Verification(simulator, seed, tuple(outcomes), caveat)
+            outcomes = run_bench(core.plan, sources, simulator, seed, vcd, counts)
+    result = Verification(simulator, seed, tuple(outcomes), caveat, counts)
+    store_result(core, stem, result, **details)
+    return result
+
+
+def store_result(core: StoredCore, stem: str, result: Verification, **details: str) -> None:
     record = {"format": 1, **core.stamp, **details, **result.to_json()}
     write_files(
         core.folder, {f"{stem}.json": dumps(record), f"{stem}.xml": _junit(core.plan.name, result)}
     )
-    return result
 
 
 def _junit(name: str, result: Verification) -> bytes:

@@ -55,6 +55,9 @@ def scenarios(plan: Plan, seed: int) -> dict[str, list[Burst]]:
         )
         return Burst(flat, stalls=stalls, drained=False, reset_clocks=reset_clocks)
 
+    # Gaps in which the core empties, and its counters run on.
+    idle = 2 * plan.clocks_per_beat + min(plan.latency, 30) if design.block == 1 else 10
+    idle_count = max(2, min(count // 6, _CLOCKS // 8 // idle))
     found = {
         "power_up": [noisy(min(count, 2 * length), reset_clocks=0)],
         "noise": [noisy(long)],
@@ -64,7 +67,11 @@ def scenarios(plan: Plan, seed: int) -> dict[str, list[Burst]]:
         "sweep": [burst(stimulus.sweep(design, count))],
         "full_scale": [burst(stimulus.full_scale(design))],
         "silence": [burst(stimulus.silence_after(design, count, rng))],
-        "gaps": [noisy(gaps=0.5), noisy(count // 4, gaps=0.9)],
+        "gaps": [
+            noisy(gaps=0.5),
+            noisy(count // 4, gaps=0.9),
+            noisy(idle_count, gaps=1 - 1 / idle),
+        ],
         "reset_mid_stream": [
             *(interrupted(stalls, clocks) for stalls in (0, 0.6) for clocks in (1, 3, 1)),
             noisy(),

@@ -1,0 +1,66 @@
+// A netlist whose input `mutant` switches on one fault; 0 is the core as it was exported.
+#include <cstdint>
+#include <memory>
+#include <random>
+
+#include "Vtop.h"
+
+double sc_time_stamp() { return 0; }
+
+namespace {
+
+struct Core {
+    VerilatedContext context;
+    Vtop top{(context.threads(1), &context)};
+
+    // Inputs are rst, tdata, tvalid and tready; outputs are tready, tdata and tvalid.
+    void clock(const uint64_t* in, uint64_t* out) {
+        top.rst = in[0], top.s_axis_tdata = in[1], top.s_axis_tvalid = in[2], top.m_axis_tready = in[3];
+        top.clk = 0;
+        top.eval();
+        out[0] = top.s_axis_tready, out[1] = top.m_axis_tdata, out[2] = top.m_axis_tvalid;
+        top.clk = 1;
+        top.eval();
+    }
+};
+
+std::unique_ptr<Core> power_up(int mutant) {
+    auto core = std::make_unique<Core>();
+    core->top.mutant = mutant;
+    return core;
+}
+
+std::unique_ptr<Core> current;
+
+}  // namespace
+
+extern "C" {
+
+void start(int mutant) { current = power_up(mutant); }
+
+void tick(const uint64_t* in, uint64_t* out) { current->clock(in, out); }
+
+// The first clock at which a mutant differs from the original, or -1. The input's character
+// changes every 256 clocks: its size, its gaps and its stalls.
+int64_t first_difference(int mutant, int64_t clocks) {
+    auto good = power_up(0), bad = power_up(mutant);
+    std::mt19937_64 random(1);
+    uint64_t mood = 0, in[4] = {}, wanted[3] = {1}, got[3];
+    for (int64_t clock = 0; clock < clocks; clock++) {
+        if (clock % 256 == 0) mood = random();
+        const uint64_t dice = random();
+        const int16_t noise = dice, extreme = noise < 0 ? INT16_MIN : INT16_MAX;
+        in[0] = (dice >> 16) % 1999 == 0;
+        if (!in[2] || wanted[0]) {
+            in[1] = uint16_t(mood & 16 ? extreme : noise >> (mood & 32 ? mood & 15 : 0));
+            in[2] = (dice >> 40 & 7) >= (mood & 64 ? mood >> 8 & 7 : 0);
+        }
+        in[3] = (dice >> 44 & 7) >= (mood & 128 ? mood >> 12 & 7 : 0);
+        good->clock(in, wanted);
+        bad->clock(in, got);
+        if (in[0]) continue;
+        if (got[0] != wanted[0] || got[2] != wanted[2] || (wanted[2] && got[1] != wanted[1])) return clock;
+    }
+    return -1;
+}
+}

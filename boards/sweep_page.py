@@ -1,0 +1,96 @@
+"""A sweep as one offline page: cost against rejection and throughput, and the table."""
+
+import base64
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from ..gateware.templating import render
+from ..model import plots
+from .sweeps import Point, Sweep, cell_text
+
+_MARKERS = {"shift-add": "o", "parallel": "s", "serial": "^"}
+
+
+def sweep_page(made: Sweep) -> str:
+    good = [point for point in made.points if point["status"] == "ok"]
+    pictures = []
+    for board in dict.fromkeys(point["report"]["board"] for point in good):
+        points = [point for point in good if point["report"]["board"] == board]
+        figure, (left, right) = plots.panels(1, 2, (10.5, 3.6))
+        _draw(
+            left,
+            points,
+            [point["core"]["rejection_db"] for point in points],
+            "Image rejection (dB)",
+        )
+        _draw(right, points, [point["report"]["msps"] for point in points], "Throughput (MS/s)")
+        for axes in [axes for axes in (left, right) if axes.has_data()][:1]:
+            axes.legend(fontsize="small")
+        pictures.append(
+            (
+                board,
+                points[0]["report"]["estimate"],
+                base64.b64encode(plots.render(figure, "svg")).decode(),
+            )
+        )
+    titles, *rows = made.rows()
+    table = [
+        (point, [cell_text(cell) for cell in row[:-3]])
+        for point, row in zip(made.points, rows, strict=True)
+    ]
+    return render(
+        __file__, "sweep.html", pictures=pictures, titles=titles[:-3], table=table, good=len(good)
+    )
+
+
+def _draw(axes: Axes, points: list[Point], merits: list[Any], label: str) -> None:
+    shown = [
+        (merit, point) for merit, point in zip(merits, points, strict=True) if merit is not None
+    ]
+    axes.set(xlabel=label + " not measured" * (not shown), ylabel="Logic cells")
+    for colour, (arch, marker) in zip(
+        (plots.BLUE, plots.ORANGE, plots.GREEN), _MARKERS.items(), strict=True
+    ):
+        own = [(merit, point) for merit, point in shown if point["core"]["arch"] == arch]
+        if own:
+            faces = [colour if point["pareto"] else "white" for _, point in own]
+            axes.scatter(
+                [m for m, _ in own],
+                [p["report"]["logic"] for _, p in own],
+                45,
+                faces,
+                marker=marker,
+                edgecolors=colour,
+                label=arch,
+                zorder=3,
+            )
+    front: list[tuple[float, int]] = []
+    for merit, point in sorted(shown, key=lambda pair: (-pair[0], pair[1]["report"]["logic"])):
+        report = point["report"]
+        if not front or report["logic"] < front[-1][1]:
+            front.append((merit, report["logic"]))
+        blocks = " ".join(
+            f"{report[key]} {name}"
+            for key, name in (("dsp", "DSP"), ("bram", "RAM"))
+            if report[key]
+        )
+        if blocks and len(shown) <= 30:
+            axes.annotate(
+                blocks,
+                (merit, report["logic"]),
+                (6, -3),
+                textcoords="offset points",
+                fontsize="x-small",
+            )
+    if front:
+        axes.plot(
+            [m for m, _ in front],
+            [cost for _, cost in front],
+            color="grey",
+            linewidth=1,
+            linestyle="--",
+            label="fewest cells",
+        )
+    axes.margins(0.12)
+    axes.set_ylim(bottom=0)

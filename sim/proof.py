@@ -1,0 +1,213 @@
+"""`prove`: say what holds of a core for all inputs, on what it was shown, and what was not."""
+
+import dataclasses
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..gateware.core import Core
+from ..gateware.exporter import to_verilog
+from ..model.core_plan import Plan
+from ..model.designer import design
+from ..model.errors import Mismatch
+from ..model.evidence import StoredCore, open_core
+from ..model.files import StrPath, write_files
+from ..model.fir import FirDesign
+from ..model.layouts import lay_out
+from ..model.progress import step
+from ..model.spec import Spec
+from ..model.store import dumps
+from . import protocol
+from .cocotb_runner import run_bench
+from .datapath import period, prove_convolution
+from .symbolic import Unsupported
+from .verilate import compiler_version
+
+PROVED, BOUNDED, COVERED, FAILED, OPEN = "proved", "bounded", "covered", "FAILED", "not proved"
+_DEEPEST_INDUCTION = 200
+_MOST_SYMBOLIC_WORK = 6e6  # Clocks times lines of Verilog: about a minute.
+_SHORT_TAPS = 23
+_WITHOUT_STAGES = {"shift": None, "tunable": False, "dc_block": False, "reload": False}
+
+
+class Claim(NamedTuple):
+    status: str
+    statement: str
+    subject: str
+    """The exported file, or another core from the same generator."""
+    how: str
+
+
+@dataclass(frozen=True)
+class Proof:
+    """`waveform` shows a failure."""
+
+    claims: tuple[Claim, ...]
+    waveform: Path | None = None
+
+    @property
+    def passed(self) -> bool:
+        return all(claim.status != FAILED for claim in self.claims)
+
+    def to_json(self) -> dict[str, Any]:
+        claims = [claim._asdict() for claim in self.claims]
+        return {
+            "passed": self.passed,
+            "claims": claims,
+            "waveform": self.waveform and self.waveform.name,
+        }
+
+
+class _Subject(NamedTuple):
+    plan: Plan
+    verilog: str
+    label: str
+
+
+def prove(folder: StrPath) -> Proof:
+    """Write `prove.json` and, if something fails, `prove.vcd`."""
+    core = open_core(folder)
+    own = _Subject(core.plan, core.verilog, f"{core.plan.name}.v")
+    with (
+        step("Proving the handshakes with SymbiYosys, and the arithmetic symbolically"),
+        ThreadPoolExecutor(1) as pool,
+    ):
+        handshakes = pool.submit(_handshakes, own)
+        results = [_arithmetic(core, own)]
+        results[:0] = handshakes.result()
+    trace = next((trace for _, trace in results if trace), None)
+    result = Proof(
+        tuple(claim for claims, _ in results for claim in claims),
+        core.folder / "prove.vcd" if trace else None,
+    )
+    (core.folder / "prove.vcd").unlink(missing_ok=True)
+    write_files(
+        core.folder,
+        {"prove.json": dumps({"format": 1, **core.stamp, **result.to_json()})}
+        | ({"prove.vcd": trace} if trace else {}),
+    )
+    return result
+
+
+def _relative(own: _Subject, tractable: Callable[[Plan], bool]) -> _Subject | None:
+    """The core itself if possible; else its filter alone; else a shorter one like it."""
+    plan, made, spec = own.plan, own.plan.design, own.plan.design.spec
+    if tractable(plan):
+        return own
+    if not isinstance(made, FirDesign):
+        return None
+    bare = dataclasses.replace(spec, **_WITHOUT_STAGES, output="q" if spec.q_only else "iq")
+    shared = ("input_bits", "rounding", "backpressure", "decimate", "arch")
+    short = Spec(
+        **{key: getattr(spec, key) for key in shared},
+        taps=_SHORT_TAPS,
+        optimize="none",
+        lanes=min(spec.lanes, 2),
+        channels=min(spec.channels, 2),
+    )
+    for label, make in (
+        (
+            "the same filter, generated with fixed taps and no other stage",
+            lambda: dataclasses.replace(made, spec=bare),
+        ),
+        (f"a {_SHORT_TAPS}-tap {plan.arch} core from the same generator", lambda: design(short)),
+    ):
+        if tractable(other := lay_out(make(), plan.arch, None, 0)):
+            return _Subject(other, to_verilog(Core(other)), label)
+    return None
+
+
+def _handshakes(own: _Subject) -> list[tuple[list[Claim], bytes | None]]:
+    shallow = _relative(
+        own, lambda plan: plan.design.block == 1 and protocol.flow_depth(plan) <= _DEEPEST_INDUCTION
+    )
+    jobs = [("hold", own, ["a stalled output holds"])] * own.plan.design.spec.backpressure
+    jobs += [
+        ("flow", shallow, ["no sample is lost or repeated", "reset empties the core"]),
+        ("cover", shallow, ["those proofs are not vacuous"]),
+    ]
+    results = []
+    for task, subject, statements in jobs:
+        if subject is None:
+            results.append(
+                (
+                    [Claim(OPEN, text, own.label, "too deep for induction") for text in statements],
+                    None,
+                )
+            )
+            continue
+        verdict = protocol.check(subject.plan, subject.verilog, task)
+        status, how = {
+            "PASS": (COVERED, "outputs, stalls and resets are reachable")
+            if task == "cover"
+            else (PROVED, f"for all time, by {verdict.depth}-step induction"),
+            "UNKNOWN": (
+                FAILED,
+                f"it holds for the first {verdict.depth} clocks, but the induction did not close",
+            ),
+        }.get(verdict.status, (FAILED, f"violated: {verdict.failed}"))
+        trace = verdict.trace.read_bytes() if verdict.trace and status == FAILED else None
+        results.append(([Claim(status, text, subject.label, how) for text in statements], trace))
+    return results
+
+
+def _is_linear(plan: Plan) -> bool:
+    made, spec = plan.design, plan.design.spec
+    if (
+        not isinstance(made, FirDesign)
+        or any(getattr(spec, key) != off for key, off in _WITHOUT_STAGES.items())
+        or spec.detects
+    ):
+        return False
+    return 3 * period(plan) * plan.clocks_per_beat * (100 + 12 * plan.adders) <= _MOST_SYMBOLIC_WORK
+
+
+def _arithmetic(core: StoredCore, own: _Subject) -> tuple[list[Claim], bytes | None]:
+    statements = ("no inner word overflows", "the output is the rounded convolution")
+    subject = _relative(own, _is_linear)
+    if subject is None or not isinstance(made := subject.plan.design, FirDesign):
+        return [
+            Claim(OPEN, text, own.label, "only FIR filters are proved; `verify` tests this one")
+            for text in statements
+        ], None
+    trace = None
+    try:
+        clocks = prove_convolution(subject.plan, made, subject.verilog)
+    except (Mismatch, Unsupported) as error:
+        claims = [Claim(FAILED, text, subject.label, str(error)) for text in statements]
+    else:
+        width = f"for all {made.spec.input_bits}-bit inputs"
+        claims = [
+            Claim(PROVED, text, subject.label, f"{width} and all time, at full rate after a reset")
+            for text in statements
+        ]
+        claims.append(
+            Claim(
+                BOUNDED,
+                "and so it is with gaps and stalls",
+                subject.label,
+                f"{width}, in one random pattern of {clocks} clocks",
+            )
+        )
+    if (subject is not own or claims[0].status == FAILED) and compiler_version():
+        # A proof on a relative cannot see an edit to this file, and a failure needs a waveform.
+        with tempfile.TemporaryDirectory() as scratch:
+            sources, waves = {"core.v": core.verilog}, Path(scratch) / "prove.vcd"
+            failures = [
+                o.failure for o in run_bench(core.plan, sources, "verilator", 1, None) if o.failure
+            ]
+            if failures:
+                run_bench(core.plan, sources, "verilator", 1, waves)
+                trace = waves.read_bytes()
+        claims.append(
+            Claim(
+                FAILED if failures else BOUNDED,
+                "the output equals the model's",
+                own.label,
+                (failures or ["in the regression's scenarios"])[0],
+            )
+        )
+    return claims, trace
