@@ -27,6 +27,8 @@ CONTESTS = [
         "same taps, backpressure, half-even": HANDSHAKES,
         "same taps, `parallel`": {"arch": "parallel"},
         "same taps, 8 lanes": {"lanes": 8},
+        "same taps, `--output polar`": {"output": "polar"},
+        "same taps, `--shift`": {"shift": 0.1},
     }),
 ]  # fmt: skip
 

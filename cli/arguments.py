@@ -23,7 +23,7 @@ _COMMANDS = {
     "bitstream": ("build a self-test of the core for a board", "out --board icebreaker"),
     "compare": ("set every kind of filter side by side", "--fs 48k --band 300:3400 --plot c.png"),
     "sweep": ("build every combination of some lists, and plot the trade-offs",
-              "--band 0.05:0.45 --rejection 40,60 --arch parallel,shift-add --board icebreaker"),
+              "--band 0.05:0.45 --rejection 40,60 --board icebreaker,ulx3s_25f"),
     "boards": ("list the boards, and what can be done for each", "ulx3s"),
     "doctor": ("say which tools were found, and how to get the others", ""),
 }
@@ -123,7 +123,8 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     add("sweep", "-o", "--out", metavar="DIR", default="sweep", help="where to write (sweep)")
     add("sweep", "--seeds", type=_count(1, 100), default=1, metavar="N",
         help="place and route each point N times (1)")
-    add("verify", "--seeds", type=_count(1, 100_000), metavar="N", help="run N seeds, from --seed up")
+    add("verify", "--seeds", type=_count(1, 100_000), metavar="N",
+        help="run N seeds, from --seed up")
     add("sweep verify", "--jobs", type=_count(1, 4096), metavar="N",
         help="how many to run at once (one per core)")
     add("sweep verify", "--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")

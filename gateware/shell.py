@@ -112,8 +112,12 @@ class Shell(wiring.Component):
         if self._backpressure:
             # The pipeline learns of a stall one clock late; this holds the beat that it pushed out.
             stalled = Signal(name="stalled")
-            pipe.m.d.sync += stalled.eq(self.o.valid & ~self.o.ready)
-            payload = Mux(stalled, pipe.register(payload, "skid"), payload)
+            # A copy for the data, which can then be placed apart from the handshake.
+            from_skid = Signal(name="from_skid", reset_less=True)
+            pipe.m.d.sync += [
+                flag.eq(self.o.valid & ~self.o.ready) for flag in (stalled, from_skid)
+            ]
+            payload = Mux(from_skid, pipe.register(payload, "skid"), payload)
             valid = valid | stalled
         if (period := self._counted[1]) > 1:
             count = Signal(range(period), name=f"output_{self._counted[0]}")

@@ -18,7 +18,8 @@ from .stretch import best_stretch, stretched_edge
 from .units import format_band, plural
 
 _DEFAULT_COEFF_BITS = 16
-_CAREFUL_GRAPH_WORK = 6000
+_CAREFUL_GRAPH_WORK = 4000
+_LONGEST_SEARCHED = 1500  # Pairs.
 
 
 def design_hilbert(spec: Spec, chip: Chip | None) -> FirDesign:
@@ -168,8 +169,15 @@ class _Designer:
             )
         if self.optimize != "area":
             return found
-        tries = 3 if pairs > 2000 else 5 + spec.effort
-        return self._cheapest(found, list(family.longer(len(found.taps), tries)), goal_db)
+        if pairs > _LONGEST_SEARCHED * spec.effort:
+            self.notes.append(
+                "The taps are only rounded: at this length, a search needs more --effort."
+            )
+            return found
+        lengths = list(family.longer(len(found.taps), 5 + spec.effort))
+        if pairs > optimizer.LONG_PAIRS:
+            lengths = lengths[3::2] or lengths[-1:]
+        return self._cheapest(found, lengths, goal_db)
 
     def _cheapest(self, start: Integers, lengths: list[int], goal_db: float) -> Integers:
         spec, chosen = self.spec, sketch(self._design(start), self.chip)

@@ -17,7 +17,9 @@ Price = Callable[[Integers, bool], float]
 _REJECTION_WORK = 4e10
 _AREA_WORK = 6e9  # For each length and scale that is tried.
 _LENGTHS_FOR_A_WIDTH = 16
-_FINALISTS = 8
+_FINALISTS = 6
+_MOST_TRIES = 10
+LONG_PAIRS = 200
 
 
 def shifts_for(coeff_bits: int | None) -> range:
@@ -70,25 +72,34 @@ def cheapest(
 ) -> Integers:
     """The cheapest integers that meet the goal; `start` meets it, and is the one to beat."""
     scored = {start: price(start, False)}
-    stale, shift = 0, min(start.shift, top_shift)
+    stale, shift, tries = 0, min(start.shift, top_shift), 0
+    long = lengths[0] > LONG_PAIRS
     for pairs in lengths:
         record, lattice = min(scored.values()), Lattice(family.real(pairs), family.edge)
-        lowest = None
-        for trial in range(min(shift + 1, top_shift), 0, -1):
-            candidates = _candidates(family, lattice, trial, goal_db, shift_add, effort)
-            if not candidates:
+        found: list[Integers] = []
+        first = min(shift + 1, top_shift)
+        # A little more length saves a long filter many bits, and each try is slow.
+        if long and (rounded := family.narrowest(family.real(pairs), goal_db, range(1, first + 1))):
+            found, first = [rounded], rounded.shift - 1
+        for trial in range(first, 0, -1):
+            tries += 1
+            if not (
+                more := _candidates(family, lattice, trial, goal_db, shift_add and not long, effort)
+            ):
                 break
-            lowest = trial
-            scored.update((found, price(found, False)) for found in candidates)
-        shift = lowest or shift
-        log.info(
-            "  %d taps: %s", 4 * pairs - 1, f"{lowest + 1} bits do" if lowest else "none found"
-        )
+            found = more if long else found + more
+        scored.update((integers, price(integers, False)) for integers in found)
+        shift = found[-1].shift if found else shift
+        log.info("  %d taps: %s", 4 * pairs - 1, f"{shift + 1} bits do" if found else "none found")
         stale = 0 if min(scored.values()) < record else stale + 1
-        if stale > effort:
+        if (stale > effort and not long) or tries >= _MOST_TRIES * effort:
             break
-    finalists = sorted(scored, key=scored.__getitem__)[: _FINALISTS if lengths[0] < 200 else 2]
-    return min(dict.fromkeys([*finalists, start]), key=lambda found: price(found, True))
+    finalists = sorted(scored, key=scored.__getitem__)[:_FINALISTS]
+    return (
+        finalists[0]
+        if long
+        else min(dict.fromkeys([*finalists, start]), key=lambda integers: price(integers, True))
+    )
 
 
 def _candidates(

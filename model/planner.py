@@ -32,7 +32,10 @@ def plan(design: Design, chip: Chip | None = None) -> Plan:
     if chosen.arch != "shift-add":
         return chosen
     with step("Searching for the cheapest adder graph"):
-        searched = lay_out(design, chosen.arch, chip, _GRAPH_WORK * spec.effort)
+        # A search for the taps has used most of the time, and has left simpler ones.
+        taps_searched = spec.optimize == "area" or not (spec.optimize or spec.taps or spec.coeffs)
+        work = _GRAPH_WORK * spec.effort * (3 if taps_searched else 5) // 5
+        searched = lay_out(design, chosen.arch, chip, work)
     return dataclasses.replace(searched, reason=chosen.reason)
 
 

@@ -34,8 +34,9 @@ def _delay(design: Design) -> str:
     fs = design.spec.fs
 
     def samples(count: float) -> str:
-        return f"{count:g} sample{'s' * (count != 1)}" + f" ({with_prefix(count / fs, 's', 3)})" * (
-            fs != 1
+        return (
+            f"{count:.6g} sample{'s' * (count != 1)}"
+            + f" ({with_prefix(count / fs, 's', 3)})" * (fs != 1)
         )
 
     if isinstance(design, AllpassDesign):

@@ -123,7 +123,7 @@ class _Run:
     def _stream(self, pins: Pins) -> Exchange:
         plan, burst, chance, samples = self.plan, self.burst, self.rng.random, self.samples
         pace, paced = plan.clocks_per_beat, not self.spec.backpressure
-        patience = 400 + 40 * (plan.latency + pace)
+        patience = 400 + burst.idle_first + 40 * (plan.latency + pace)
         clock = free_at = moved_at = 0
         held: Seen | None = None
         seen: Seen = {}
@@ -140,7 +140,7 @@ class _Run:
                 raise Mismatch(self._stuck())
 
             early = paced and clock + 1 < free_at
-            samples.drive(pins, not early and chance() >= burst.gaps)
+            samples.drive(pins, not early and clock >= burst.idle_first and chance() >= burst.gaps)
             intruding = early and chance() < burst.hasty
             pins[samples.valid] = samples.offering or intruding
             self.taps.drive(pins, chance() < (0.05 if len(self.taps.taken_at) % 50 == 49 else 0.95))

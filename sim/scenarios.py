@@ -31,6 +31,8 @@ class Burst:
     drained: bool = True
     """If not, the next reset comes with samples still inside."""
     reset_clocks: int = 1
+    idle_first: int = 0
+    """Clocks before the first sample is offered."""
 
 
 def scenarios(plan: Plan, seed: int) -> dict[str, list[Burst]]:
@@ -79,6 +81,17 @@ def scenarios(plan: Plan, seed: int) -> dict[str, list[Burst]]:
     }
     if isinstance(design, FirDesign):
         found["rounding_ties"] = [burst(stimulus.ties(design, 2 * count, rng))]
+    if 1 < plan.clocks_per_beat <= 64 and design.block == 1:
+        # A slow core has counters that reset leaves running, in any phase.
+        found["reset_in_any_phase"] = [
+            noisy(
+                int(rng.integers(1, 9)),
+                gaps=0.6,
+                drained=turn % 2 == 1,
+                idle_first=int(rng.integers(3 * idle) * (turn % 4 > 1)),
+            )
+            for turn in range(max(8, 80 // spec.channels))
+        ]
     if design.block > 1:
         # In the middle of the transforms, too.
         late = stimulus.noise(design, design.block + int(rng.integers(1, design.block)), rng)

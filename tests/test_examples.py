@@ -1,0 +1,40 @@
+import runpy
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from hilbertgen.sim import run
+from support import generated
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+CLAIMS = {
+    "am_demodulator": lambda found: found["ADVANTAGE"] >= 10,
+    "fm_demodulator": lambda found: found["WORST_HZ"] < 25,
+    "ssb_modulator": lambda found: found["SUPPRESSION_DB"] >= 60,
+    "ultrasound_envelope": lambda found: found["WORST"] < 0.01,
+    "in_amaranth": lambda found: 97 <= sum(found["OPEN"]) <= 105 and not any(found["OPEN"][:60]),
+}
+
+
+@pytest.mark.parametrize("name", CLAIMS)
+def test_an_example_does_what_it_says(tmp_path, monkeypatch, name):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(EXAMPLES)
+    assert CLAIMS[name](runpy.run_path(str(EXAMPLES / f"{name}.py")))
+    assert (tmp_path / f"{name}.png").exists()
+
+
+def test_a_band_moves_down_with_no_image(tmp_path):
+    fields = {"fs": "100k", "band": "22k:28k", "shift": "-5k", "output": "real", "optimize": "none"}
+    design = generated(tmp_path, **fields).design
+    offsets = np.array([-30, 0, 17])  # In bins of 100 Hz.
+    np.save(
+        tmp_path / "in.npy",
+        0.3 * np.cos(2 * np.pi * np.outer(np.arange(1100), 250 + offsets) / 1000).sum(axis=1),
+    )
+    run(tmp_path, tmp_path / "in.npy", tmp_path / "out.npy")
+    spectrum = abs(np.fft.rfft(np.load(tmp_path / "out.npy")[100:, 0])) / 500 / 32768
+    np.testing.assert_allclose(spectrum[200 + offsets], 0.3, rtol=2e-3)
+    assert 20 * np.log10(0.3 / spectrum[300 + offsets].max()) >= design.rejection_db - 0.2
