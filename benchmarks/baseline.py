@@ -28,7 +28,7 @@ class PlainFir(wiring.Component):
         for age in range(len(design.coefficients)):
             line.append(stage(line[-1], f"x_z{age}", 16))
         terms = []
-        for new, old, tap in design.folds:
+        for new, old, tap, _ in design.folds:
             difference = stage(line[old + 1] - line[new + 1], f"pair{new}", 17)
             terms.append((stage(difference * tap, f"product{new}", signed_bits(tap << 16)), tap))
         delay = 2

@@ -1,6 +1,7 @@
 """Time and memory of the commands themselves, as ratios within this run."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from hilbertgen.gateware.cache import cache_root
 from hilbertgen.sim.rtl import CXX_FLAGS, VERILATOR_FLAGS
 from hilbertgen.sim.verilate import compile_model
 
@@ -91,8 +93,37 @@ def searching():
         print(f"design {flags}: {searched:.1f} s, {searched / plain:.1f} times that of rounding")
 
 
+def sweeping(folder):
+    """Each run starts from a cache that holds only Verilator's runtime."""
+    flags = (
+        "sweep --band 0.1:0.4 --taps 7,11,15 --coeff-bits 8,10 --device ice40-hx8k --jobs".split()
+    )
+    seconds = []
+    for jobs in (1, 2):
+        shutil.copytree(cache_root() / "runtime", folder / f"cache{jobs}" / "runtime")
+        environment = ["env", f"HILBERTGEN_CACHE={folder / f'cache{jobs}'}"]
+        seconds.append(
+            cost([*environment, *HILBERTGEN, *flags, jobs, "-o", folder / f"sweep{jobs}"])[0]
+        )
+    print(
+        f"sweep, 1 then 2 jobs: {seconds[0]:.0f} to {seconds[1]:.0f} s, "
+        f"{seconds[0] / seconds[1]:.2f} times as fast"
+    )
+
+
+def starting():
+    seconds, bare = (
+        cost(command, 5)[0]
+        for command in ([*HILBERTGEN, "build", "--help"], [sys.executable, "-c", ""])
+    )
+    print(f"--help: {seconds:.2f} s, {seconds / bare:.1f} times Python's own start")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         running(Path(scratch))
         generating(Path(scratch))
+        cost([*HILBERTGEN, *"build --taps 3 --device ice40-hx8k -o".split(), scratch])
+        sweeping(Path(scratch))
+    starting()
     searching()

@@ -18,7 +18,7 @@ from .stretch import best_stretch, stretched_edge
 from .units import format_band, plural
 
 _DEFAULT_COEFF_BITS = 16
-_CAREFUL_GRAPH_WORK = 4000
+_CAREFUL_GRAPH_WORK = 5000
 _LONGEST_SEARCHED = 1500  # Pairs.
 
 

@@ -15,9 +15,9 @@ Price = Callable[[Integers, bool], float]
 """The cost of the hardware for some integers: a quick guess, or (given True) a careful one."""
 
 _REJECTION_WORK = 4e10
-_AREA_WORK = 6e9  # For each length and scale that is tried.
+_AREA_WORK = 3.5e9  # For each length and scale that is tried.
 _LENGTHS_FOR_A_WIDTH = 16
-_FINALISTS = 6
+_FINALISTS = 8
 _MOST_TRIES = 10
 LONG_PAIRS = 200
 

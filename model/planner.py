@@ -29,7 +29,11 @@ def plan(design: Design, chip: Chip | None = None) -> Plan:
             "hilbertgen.boards.find_target(name).chip"
         )
     chosen = sketch(design, chip)
-    if chosen.arch != "shift-add":
+    # With thousands of adders, the search's work would not even pay for a second try.
+    if (
+        chosen.arch != "shift-add"
+        or 2 * chosen.adders > _GRAPH_WORK * spec.effort // 5 * spec.output_lanes
+    ):
         return chosen
     with step("Searching for the cheapest adder graph"):
         # A search for the taps has used most of the time, and has left simpler ones.

@@ -1,0 +1,60 @@
+"""Every example in the manual runs. Those that place and route wait for `make regress`."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+import soundfile
+from hilbertgen.cli.arguments import parse
+from hilbertgen.model import load_spec
+from support import cosine
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("build", "report", "bitstream", "sweep", "verify", "prove")
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line)[1:] for line in lines if line.startswith("hilbertgen ")]
+
+
+@pytest.mark.parametrize("everything", [False, pytest.param(True, marks=pytest.mark.regress)])
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if commands(page)], ids=lambda page: page.name
+)
+def test_commands(cli, page, everything):
+    soundfile.write("speech.wav", cosine(0.19, 4000) / 65536, 16000)
+    Path("taps.coe").write_text("radix=10; \ncoefdata=-3,0,-19,0,19,0,3;")
+    for words in commands(page):
+        assert parse(words).command == words[0]
+        if everything or (words[0] not in SLOW and (words[0] != "run" or Path(words[1]).exists())):
+            cli(words[0], *words[1:])
+
+
+def test_python_and_toml(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for page in PAGES:
+        for code in blocks(page, "python"):
+            exec(compile(code, page.name, "exec"), {})
+        for text in blocks(page, "toml"):
+            Path("spec.toml").write_text(text)
+            assert load_spec("spec.toml").rejection == tomllib.loads(text)["rejection"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", file.read_text())
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
+            ]

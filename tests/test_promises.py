@@ -1,0 +1,82 @@
+"""What a release has offered stays: names, arguments, flags, and its stored files."""
+
+import ast
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hilbertgen.boards import generate, load_report
+from hilbertgen.cli.arguments import parsers
+from hilbertgen.model import compute, load_plan, load_spec
+from hilbertgen.model.store import plan_to_json
+from support import noise
+
+ROOT = Path(__file__).parents[1]
+RELEASED = ROOT / "tests" / "released"
+PROMISED = json.loads((RELEASED / "interface.json").read_text())
+LAYERS = ["model", "gateware", "sim", "boards", "cli"]
+
+
+@pytest.mark.parametrize("name", PROMISED["python"])
+def test_a_public_name_keeps_its_arguments(name):
+    module, _, attribute = name.rpartition(".")
+    found = inspect.signature(getattr(importlib.import_module(module), attribute)).parameters
+    positional, keywords = PROMISED["python"][name]
+    assert list(found)[: len(positional)] == positional
+    assert set(keywords) <= set(found)
+
+
+def test_every_exported_name_is_promised():
+    modules = [importlib.import_module(f"hilbertgen.{layer}") for layer in LAYERS]
+    assert {f"{m.__name__}.{name}" for m in modules for name in m.__all__} == set(
+        PROMISED["python"]
+    )
+
+
+@pytest.mark.parametrize("command", PROMISED["flags"])
+def test_a_command_keeps_its_flags(command):
+    assert set(PROMISED["flags"][command].split()) <= set(
+        parsers()[1][command]._option_string_actions
+    )
+
+
+@pytest.mark.parametrize(
+    "file", sorted(RELEASED.glob("format_*/*_core.json")), ids=lambda file: file.stem
+)
+def test_a_stored_core_opens_whole_and_gives_the_same_bits(tmp_path, file):
+    stored, plan = json.loads(file.read_text()), load_plan(file)
+    again = json.loads(json.dumps(plan_to_json(plan)))
+    assert {key: again[key] for key in stored if key != "format"} == {
+        k: v for k, v in stored.items() if k != "format"
+    }
+    np.testing.assert_array_equal(
+        compute(plan.design, noise(48)),
+        np.loadtxt(file.with_suffix(".csv"), delimiter=",", ndmin=2),
+    )
+    assert generate(plan, tmp_path).latency == stored["latency"]
+
+
+def test_a_stored_specification_and_report_open_whole():
+    spec = load_spec(RELEASED / "format_1" / "spec.toml")
+    assert (spec.fs, spec.band, spec.rejection, spec.backpressure) == (
+        48000,
+        (300, 3400),
+        50,
+        False,
+    )
+    stored = json.loads((RELEASED / "format_1" / "report.json").read_text())
+    again = load_report(RELEASED / "format_1" / "report.json").to_json()
+    assert stored.keys() - again.keys() == {"core", "verilog_sha256", "design_sha256"}
+    assert all(again[key] == stored[key] for key in again.keys() & stored.keys() - {"format"})
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_go_one_way(layer):
+    banned = {*LAYERS[LAYERS.index(layer) + 1 :], *["amaranth"] * (layer == "model")}
+    for file in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level != 1:
+                assert (node.module or node.names[0].name).partition(".")[0] not in banned, file
