@@ -4,6 +4,7 @@ import dataclasses
 
 from ..model.evidence import StoredCore, open_core
 from ..model.files import StrPath, write_files
+from ..model.names import is_code
 from ..model.progress import step
 from ..model.store import dumps
 from ..sim.tone import measure_tone
@@ -17,7 +18,7 @@ def chosen_target(core: StoredCore, board: str | type | None, device: str | None
     if not board and not device:
         board, device = core.plan.design.spec.board, core.plan.design.spec.device
         # A stored file must not make code run.
-        if board and (":" in board or board.endswith(".py")):
+        if is_code(board):
             raise ValueError(f"the core is for a platform of your own: give --board {board} again")
     return find_target(board, device=device)
 

@@ -14,7 +14,7 @@ from typing import Any
 from amaranth.build import Platform
 
 from ..model.chip import Chip
-from ..model.names import suggestion
+from ..model.names import is_code, suggestion
 from ..model.spec import Spec
 from .parts import Part, bare_part, part_of
 
@@ -66,7 +66,7 @@ def find_target(board: str | type | None = None, *, device: str | None = None) -
         if not device:
             raise ValueError("give a --board (see `hilbertgen boards`) or a --device")
         return Target(device.lower(), bare_part(device))
-    if ":" in board or board.endswith(".py"):
+    if is_code(board):
         return _from_user(board)
 
     wanted = _letters(board)

@@ -211,6 +211,6 @@ def clock_rate(design: Design, pipeline: int, chip: Chip) -> float:
     per_clock, longest_carry = PIPELINES[pipeline]
     carry = min(longest_carry, design.full_bits + design.coefficient_shift)
     # Nanoseconds for a path with no carry, for each bit of carry, and for each further adder.
-    fixed, per_bit, per_adder = (3.4, 0.15, 2.4) if chip.family == "ice40" else (2.9, 0.05, 1.9)
+    fixed, per_bit, per_adder = (3.7, 0.15, 2.4) if chip.family == "ice40" else (2.9, 0.05, 1.9)
     period = fixed + per_bit * carry + per_adder * (per_clock - 1)
     return 1e9 / (period * (2.6 if chip.slow else 1))

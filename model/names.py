@@ -54,3 +54,8 @@ def suggestion(word: str, known: Iterable[str], count: int = 1) -> str:
     """Return "; did you mean ...?" for the nearest known names, or nothing."""
     matches = difflib.get_close_matches(word.lower()[:100], sorted(known), n=count, cutoff=0.55)
     return f"; did you mean {' or '.join(matches)}?" if matches else ""
+
+
+def is_code(board: object) -> bool:
+    """Whether a board is named as FILE.py or MODULE:CLASS, so that finding it runs code."""
+    return isinstance(board, str) and (":" in board or ".py" in board)

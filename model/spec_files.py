@@ -9,6 +9,7 @@ from typing import Any
 from .core_plan import Plan
 from .files import StrPath, read_text
 from .integer_design import Design
+from .names import is_code
 from .spec import FILTER, IMPORT, Spec, spec_fields
 from .store import load_plan
 
@@ -52,7 +53,7 @@ def read_spec_fields(path: StrPath) -> dict[str, Any]:
 
 def _refuse_code(boards: Any, path: StrPath) -> None:
     for board in boards if isinstance(boards, list) else [boards]:
-        if isinstance(board, str) and (":" in board or board.strip().endswith(".py")):
+        if is_code(board):
             raise ValueError(
                 f"{path} names Python code as its board, which only a flag may: give --board "
                 f"{board!r:.80}"
@@ -94,7 +95,7 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
     old = stored.design.spec
     spec = Spec(**merged(dataclasses.asdict(old), changes))
     changed = [f for f in dataclasses.fields(Spec) if getattr(spec, f.name) != getattr(old, f.name)]
-    if not changed:
+    if not changed and not is_code(changes.get("board")):
         return stored
     if "board" not in changes:
         _refuse_code(spec.board, path)
