@@ -108,7 +108,12 @@ class Report:
                 ("Latency", f"{self.latency_clocks} clocks, or {seconds} at {self.clock_mhz:g} MHz")
             )
         if project := self.vendor_project:
-            rows.append(("Vendor project", f"{project['folder']}/ for {project['tool']}; not run"))
+            rows.append(
+                (
+                    "Vendor project",
+                    f"for {project['tool']}, in {project['folder']}/ beside the core; not run",
+                )
+            )
         rows.append(
             ("Tools", ", ".join(f"{tool} {version}" for tool, version in self.tools.items()))
         )

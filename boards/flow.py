@@ -37,6 +37,8 @@ def generate(request: Request, folder: StrPath) -> Plan:
     """Design, plan and export a core, for the board or device that the specification names."""
     if Path(folder).exists() and not Path(folder).is_dir():
         raise ValueError(f"{folder} is a file, and the output must be a folder")
+    if Path(folder).suffix in (".v", ".sv") and not Path(folder).exists():
+        raise ValueError(f"-o takes a folder, not {folder}: --name sets the file's name")
     chosen = (
         request if isinstance(request, Plan) else plan(designed(request), _chip(spec_of(request)))
     )

@@ -122,11 +122,13 @@ def bare_parts() -> list[str]:
 
 
 def bare_part(name: str) -> Part:
-    """The part for --device: a short name, or an AMD, Intel or MachXO part number."""
+    """The part for --device: a short name, or an ECP5, AMD, Intel or MachXO part number."""
     key = name.lower().replace("_", "-")
     for short, words in _BARE.items():
         if key in (short, short.removeprefix("ice40-"), words[0].lower()):
             return part_of(*words)
+    if match := re.fullmatch(r"(lfe5u(?:m|m5g)?-\d\df)-([678])([bmt]g\d{3})[ci]?", key):
+        return part_of(match[1].upper(), match[3].upper(), match[2])
     if (
         re.fullmatch(r"(xc|5c|10[cm]|ep[34]c|lcmxo[23])[a-z0-9-]+", key)
         and (part := part_of(key)).family
@@ -134,5 +136,5 @@ def bare_part(name: str) -> Part:
         return part
     raise ValueError(
         f"unknown --device {name!r:.60}{suggestion(key, _BARE, 3) or '.'} Known: "
-        f"{', '.join(_BARE)}, and AMD or Intel part numbers"
+        f"{', '.join(_BARE)}, and ECP5, AMD or Intel part numbers"
     )

@@ -1,5 +1,6 @@
 """Put the self-test on a board's pins, and have Amaranth write its constraints and scripts."""
 
+import dataclasses
 import re
 import warnings
 from typing import Any
@@ -61,9 +62,14 @@ def project_files(core: StoredCore, target: Target) -> tuple[dict[str, Any], lis
             "--board with both"
         )
     platform, top = target.platform(), _OnBoard()
+    plan, verilog = core.plan, core.verilog
+    if plan.name == "top":  # The project's own top level has that name.
+        spec = dataclasses.replace(plan.design.spec, name="top_core")
+        plan = dataclasses.replace(plan, design=dataclasses.replace(plan.design, spec=spec))
+        verilog = re.sub(r"(?m)^module top\b", "module top_core", verilog)
     # Fixed names, so that no core's name can collide with the project's own files.
-    platform.add_file("core.v", core.verilog)
-    platform.add_file("selftest.v", selftest_verilog(core.plan, target.clock))
+    platform.add_file("core.v", verilog)
+    platform.add_file("selftest.v", selftest_verilog(plan, target.clock))
     options = {"synth_opts": target.part.synth_flags} if target.part.is_open else {}
     with warnings.catch_warnings(action="ignore"):
         files = platform.prepare(top, "top", emit_src=False, **options).files

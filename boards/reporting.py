@@ -34,7 +34,7 @@ def report(
     result = measure(core, target, seeds)
     if target.clock and not target.part.is_open:
         result = dataclasses.replace(result, vendor_project=write_vendor_project(core, target))
-    with step("Writing the datasheet"):
+    with step("Playing a tone through the Verilog, and writing the datasheet"):
         tone = measure_tone(core)
         result = dataclasses.replace(result, tone=tone and tone.to_json())
         page = datasheet(core, result, tone)

@@ -115,12 +115,17 @@ def _expanded(fields: Mapping[str, Any]) -> tuple[list[str], list[dict[str, Any]
     ]
 
 
+def _file_of(name: str) -> str:
+    """FILE.py of FILE.py:CLASS."""
+    return re.sub(r"(?<=\.py):\w+$", "", name)
+
+
 def _attachments(fields: Mapping[str, Any]) -> tuple[dict[str, Any], Files]:
     """The files that a specification names travel with it, under their bare names."""
     fields, files = dict(fields), {}
     for key in ("coeffs", "board"):
         if isinstance(value := fields.get(key), str):
-            file = value if key == "coeffs" else re.sub(r"(?<=\.py):\w+$", "", value)
+            file = value if key == "coeffs" else _file_of(value)
             if key == "coeffs" or file.endswith(".py"):
                 files[key] = read_small(file, "an input")
                 fields[key] = Path(value).name
@@ -132,7 +137,7 @@ def build_point(fields: dict[str, Any], inputs: Files, seeds: int) -> tuple[Poin
     with tempfile.TemporaryDirectory(prefix="hilbertgen-") as scratch:
         folder, local = Path(scratch, "core"), dict(fields)
         for key, content in inputs.items():
-            write_files(scratch, {re.sub(r"(?<=\.py):\w+$", "", fields[key]): content})
+            write_files(scratch, {_file_of(fields[key]): content})
             local[key] = str(Path(scratch, fields[key]))
         point: Point = {"status": "ok", "report": None, "core": None, "final": True}
         try:

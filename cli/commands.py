@@ -36,6 +36,10 @@ def _verification_rows(result: "Verification") -> Rows:
 def design(arguments: Namespace) -> Result:
     from ..boards.flow import designed
 
+    if arguments.plot:
+        from ..model.plots import kind_of
+
+        kind_of(arguments.plot)
     made = designed(read_request(arguments.spec, spec_flags(arguments)))
     rows = describe_design(made) + [("Note", note) for note in made.notes]
     rows.append(("Coefficients", ", ".join(map(str, made.coefficients))))

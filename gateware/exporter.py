@@ -54,10 +54,21 @@ def to_verilog(core: Core) -> str:
     )
 
 
+def _refuse_foreign(file: Path) -> None:
+    if file.is_file() and not file.with_suffix(".json").exists():
+        with file.open("rb") as opened:
+            if b"made by hilbertgen" not in opened.read(200):
+                raise ValueError(
+                    f"{file} was not made by hilbertgen, and would be lost: give another --name "
+                    "or folder"
+                )
+
+
 def export(core: Core, folder: StrPath) -> list[Path]:
     """Write NAME.v, NAME.json and what an integrator needs; all of them or none."""
     plan = core.plan
     files = {f"{plan.name}.v": to_verilog(core), f"{plan.name}.json": dumps(plan_to_json(plan))}
+    _refuse_foreign(Path(folder) / f"{plan.name}.v")
     files |= integration_files(plan)
     if isinstance(taps := plan.design.spec.coeffs, str):
         for name in files:

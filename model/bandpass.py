@@ -12,11 +12,10 @@ from .lattice import round_taps
 from .minimax import symmetric_fit
 from .progress import log
 from .response import Band, gain, gain_curve, pair_rejection_db
-from .spec import MAX_TAPS, Spec
+from .spec import DEFAULT_COEFF_BITS, MAX_TAPS, Spec
 
 PASSBAND_RIPPLE_DB = 0.1
 _LONGEST_MINIMAX = 1023
-_DEFAULT_COEFF_BITS = 16
 
 
 def transition_of(spec: Spec, band: Band) -> float:
@@ -133,7 +132,7 @@ class _Bandpass:
     def design(self) -> FirDesign:
         spec = self.spec
         if spec.taps:
-            shift = (spec.coeff_bits or _DEFAULT_COEFF_BITS) - 1
+            shift = (spec.coeff_bits or DEFAULT_COEFF_BITS) - 1
             made = self._design(self.rounded(spec.taps, shift), shift)
             reached = made.rejection_db or 0, reached_stopband(made)
             for flag, goal, level in zip(

@@ -132,7 +132,8 @@ def design_block(spec: Spec) -> BlockDesign:
         coefficient_bits=bits,
         band=spec.band,
         notes=(
-            "Each block is taken as periodic, so a longer signal has errors near the blocks' ends.",
+            "Each block is taken as periodic, so a longer signal has errors near the blocks' ends."
+            + " No --rejection is guaranteed." * bool(spec.rejection),
         ),
     )
 

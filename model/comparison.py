@@ -123,7 +123,7 @@ def compare(
     makers: dict[str, tuple[str, Callable[[], Design]]] = {
         "odd FIR": ("", variant),
         "stretched FIR": ("--stretch auto", lambda: variant(stretch="auto")),
-        "even FIR": ("--taps {taps}", lambda: _shortest_even(base)),
+        "even FIR": ("--taps {taps} --coeff-bits {bits}", lambda: _shortest_even(base)),
         "band-pass": ("--filter bandpass", lambda: variant(filter="bandpass", **shape)),
         "all-pass IIR": ("--filter iir", lambda: variant(filter="iir")),
         "block DFT": (
@@ -151,7 +151,12 @@ def compare(
                 log.warning("%s", warning)
         methods.append(
             _measured(
-                name, flags.format(taps=len(made.coefficients), block=made.block), made, samples
+                name,
+                flags.format(
+                    taps=len(made.coefficients), bits=made.coefficient_bits, block=made.block
+                ),
+                made,
+                samples,
             )
         )
     return Comparison(base, tuple(methods), _advice({m.name: m for m in methods if m.design}))
@@ -173,6 +178,8 @@ def _measured(name: str, flags: str, made: Design, samples: np.ndarray | None) -
         rejection = -_image_db(
             made, np.round(noise / abs(noise).max() * made.input_range[1]).astype(int)
         )
+    if rejection < made.spec.goal_db:
+        notes[name] = f"MISSES THE GOAL: {notes.get(name, '')}"
     error = None if samples is None else _image_db(made, samples)
     return Method(name, flags, made, notes.get(name, ""), rejection, error)
 

@@ -7,18 +7,24 @@ from threadpoolctl import threadpool_limits
 from .allpass_designer import design_allpass
 from .bandpass import design_bandpass, from_half_band, is_half_band
 from .block_dft import design_block
+from .cautions import cautions
 from .chip import Chip
 from .hilbert_designer import design_hilbert
 from .imported import imported_design
 from .integer_design import Design
-from .progress import step
+from .progress import log, step
 from .spec import Spec
 
 
 def design(spec: Spec, chip: Chip | None = None) -> Design:
     """Choose the integers. `chip` only steers the search for the cheapest ones."""
-    if spec.coeffs is not None:
-        return imported_design(spec)
+    made = imported_design(spec) if spec.coeffs is not None else _from_goals(spec, chip)
+    for caution in cautions(made):
+        log.warning("%s", caution)
+    return made
+
+
+def _from_goals(spec: Spec, chip: Chip | None) -> Design:
     # The matrices are small, so threads only slow the search, and they could change its sums.
     with step("Designing the filter"), threadpool_limits(1):
         if spec.filter == "hilbert":

@@ -23,11 +23,11 @@ _DSP_SHAPES = {"ice40": (16, 16), "xilinx": (18, 25), "intel": (27, 27)}
 _RAM_SHAPES = {"ice40": (4096, 16), "intel": (10240, 40)}
 _SMALL_RAM_WORDS = 64  # Other families keep this much in LUTs.
 # What a block is worth in logic cells when architectures are compared.
-_DSP_WORTH, _RAM_WORTH = 150, 60
+DSP_WORTH, _RAM_WORTH = 150, 60
 
 
 def worth(estimate: Estimate) -> int:
-    return estimate.logic + _DSP_WORTH * estimate.dsp + _RAM_WORTH * estimate.bram
+    return estimate.logic + DSP_WORTH * estimate.dsp + _RAM_WORTH * estimate.bram
 
 
 def _total(parts: Iterable[tuple[float, int, int]]) -> Estimate:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +31,7 @@ class Feed:
     ) -> None:
         self._design, self._source = design, Path(path).name
         self.samples = self.clipped = 0
+        self._ends = math.inf, -math.inf
         self._power = np.zeros(_SPECTRUM_POINTS // 2 + 1)
         with self._named():
             self._recording = found = open_recording(path, raw_format, design.spec.channels, array)
@@ -82,41 +83,44 @@ class Feed:
 
     def _scale(self, asked: float | str | None) -> tuple[float | None, int]:
         """The value that is the core's full scale (None for input codes), and that of silence."""
-        found, (low, high) = self._recording, self._design.input_range
+        found = self._recording
+        scale, zero = (
+            (found.full_scale, found.zero)
+            if found.full_scale
+            else self._scale_of_integers(asked is None)
+        )
         if asked == "peak":
-            return max(
-                abs(values - float(found.zero)).max() for values in self._values()
-            ) or 1.0, found.zero
-        if asked is not None:
-            try:
-                if 0 < float(asked) < math.inf:
-                    return float(asked), found.zero
-            except ValueError:
-                pass
-            raise ValueError(f"--full-scale must be a positive number or peak, not {asked!r:.40}")
-        if found.full_scale is not None:
-            return found.full_scale, found.zero
-        if self._design.spec.offset_binary and min(values.min() for values in self._values()) >= 0:
-            return None, -low
-        dtype = next(self._values()).dtype
+            return max(abs(values - float(zero)).max() for values in self._values()) or 1.0, zero
+        if asked is None:
+            return scale, zero
+        with suppress(ValueError):
+            if 0 < float(asked) < math.inf:
+                # Unsigned samples swing about their full scale.
+                return float(asked), round(float(asked)) if zero else 0
+        raise ValueError(f"--full-scale must be a positive number or peak, not {asked!r:.40}")
+
+    def _scale_of_integers(self, say: bool) -> tuple[float | None, int]:
+        half, dtype = -self._design.input_range[0], next(self._values()).dtype
+        offset = self._design.spec.offset_binary
+        sized = dtype.kind in "iu" and dtype.itemsize <= 4 and np.iinfo(dtype).max >= half
+        if not (sized or offset):
+            return None, 0
+        ends = np.array([(float(values.min()), float(values.max())) for values in self._values()])
+        zero = half * bool(offset and ends.min() >= 0)
+        peak = abs(ends - zero).max()
+        # A few wild codes are clipping; codes of a wider word are many, and far outside.
         if (
-            dtype.kind in "iu"
-            and dtype.itemsize <= 4
-            and (np.iinfo(dtype).min < low or np.iinfo(dtype).max > high)
+            sized
+            and peak > np.iinfo(dtype).max / 16
+            and peak > half * (1 if dtype.kind == "u" else 2)
         ):
-            # A few wild codes are clipping; codes of a wider word are many, and far outside.
-            peak = max(abs(values.astype(float)).max() for values in self._values())
-            if (
-                peak > -low
-                and peak > np.iinfo(dtype).max / 16
-                and (dtype.kind == "u" or peak > -2 * low)
-            ):
-                self._notes.append(
-                    f"{self._source}: its {dtype.name} values do not fit the input, so that type's "
-                    f"range is taken as full scale. --full-scale {-low} takes them as input codes."
-                )
-                return full_range(dtype)
-        return None, 0
+            way_out = f" --full-scale {half} takes them as input codes." * (dtype.kind == "i")
+            self._notes += [
+                f"{self._source}: its {dtype.name} values do not fit the input, so that type's "
+                f"range is taken as full scale.{way_out}"
+            ] * say
+            return full_range(dtype)
+        return None, zero
 
     def __iter__(self) -> Iterator[np.ndarray]:
         (low, high), scale = self._design.input_range, self._full_scale
@@ -133,6 +137,7 @@ class Feed:
                         np.count_nonzero((codes < low) | (codes > high + (scale is not None)))
                     )
                     codes = np.clip(codes, low, high)
+                self._ends = min(self._ends[0], codes.min()), max(self._ends[1], codes.max())
                 self._listen(codes[:_SPECTRUM_POINTS, 0])
                 self.samples += codes.size
                 yield codes.astype(np.int64).ravel()
@@ -147,13 +152,23 @@ class Feed:
         if rate and spec.fs != 1 and abs(rate / spec.fs - 1) > 1e-4:
             found.append(
                 f"{self._source} has a sample rate of {with_prefix(rate, 'Hz', 7)}, but the core "
-                f"was designed for {with_prefix(spec.fs, 'Hz', 7)}, so its band moves in "
-                "proportion."
+                f"was designed for {with_prefix(spec.fs, 'Hz', 7)}, so its band and any shift are "
+                f"{rate / spec.fs:.4g} times those stated. Resample the file, or change --fs."
             )
         if self.clipped:
             found.append(
                 f"{plural(self.clipped, 'input sample')} clipped at {spec.input_bits} bits; "
                 "--full-scale peak avoids that."
+            )
+        (least, most), half = self._ends, -design.input_range[0]
+        if least >= 0 and most > max(least, half / 2) and not (spec.dc_block or spec.offset_binary):
+            found.append(
+                "No sample is negative: if these are unsigned codes, the core needs "
+                "--offset-binary."
+            )
+        elif self._full_scale and 0 < (peak := max(-float(least), float(most)) / half) < 1 / 16:
+            found.append(
+                f"The signal peaks at {peak:.1%} of full scale; --full-scale changes that."
             )
         if design.band and self._power.any():
             frequencies, margin = (

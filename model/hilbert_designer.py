@@ -13,11 +13,10 @@ from .layouts import lay_out
 from .lengths import MAX_SHIFT, Family, Integers
 from .planner import sketch
 from .response import Band
-from .spec import MAX_TAPS, Spec
+from .spec import DEFAULT_COEFF_BITS, MAX_TAPS, Spec
 from .stretch import best_stretch, stretched_edge
 from .units import format_band, plural
 
-_DEFAULT_COEFF_BITS = 16
 _CAREFUL_GRAPH_WORK = 5000
 _LONGEST_SEARCHED = 1500  # Pairs.
 
@@ -136,14 +135,31 @@ class _Designer:
             self.notes.append(
                 f"The end taps of {length} are zero: dropped them, leaving {length - 2}."
             )
-        shift = (spec.coeff_bits or _DEFAULT_COEFF_BITS) - 1
+        shift = (spec.coeff_bits or DEFAULT_COEFF_BITS) - 1
         effort = 0 if self.optimize == "none" else spec.effort
-        best = optimizer.best_of_length(self.family, length, shift, effort)
-        self._check_goal(self.family.rejection_db(best), shift + 1)
-        if self.optimize != "area":
-            return best
         rounded = optimizer.best_of_length(self.family, length, shift, 0)
-        return self._cheapest(best, [pairs], spec.rejection or self.family.rejection_db(rounded))
+        # Ripple far below an LSB is wasted, and each further tap adds rounding noise.
+        useful = prototype.estimate_pairs(self.family.edge, 6.02 * shift + 12)
+        if pairs > 1.2 * useful + 2:
+            self.notes.append(
+                f"More than about {2 * useful if self.even else 4 * useful - 1} taps gain nothing "
+                "here without more --coeff-bits."
+            )
+            length = 4 * useful - 1
+        if not effort:
+            return rounded
+
+        def reached(integers: Integers) -> float:
+            return self._design(integers).rejection_db or 0 if any(integers.taps) else 0
+
+        # The search sees Q alone, so an even length is judged again with its I.
+        best = max(
+            rounded, optimizer.best_of_length(self.family, length, shift, effort), key=reached
+        )
+        if self.optimize != "area" or self.even:
+            return best
+        self._check_goal(reached(best), shift + 1)
+        return self._cheapest(best, [len(best.taps)], spec.rejection or reached(rounded))
 
     def _for_goal(self) -> Integers:
         spec, family, goal_db = self.spec, self.family, self.goal_db

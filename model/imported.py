@@ -11,13 +11,14 @@ from .formats.tap_export import Label
 from .formats.tap_files import Taps, read_taps
 from .half_sample import matched_delay
 from .imported_pairs import upright_pair
+from .progress import log
 from .response import Band, extremes, gain, gain_curve, passband, usable_band
-from .spec import MAX_TAPS, Spec
+from .spec import DEFAULT_COEFF_BITS, MAX_TAPS, Spec
 from .units import format_band, plural
 from .words import signed_bits
 
-_DEFAULT_COEFF_BITS = 16
 _UNITY_TOLERANCE = 0.02
+_USELESS_DB = 12
 
 
 def imported_design(spec: Spec) -> FirDesign:
@@ -72,6 +73,7 @@ class _Import:
             self._make_upright()
         else:
             self._make_antisymmetric()
+            self._refuse_several_sets()
             self._insert_zeros()
         band = spec.required_band() if spec.band else passband(self.passing)
         if label:
@@ -87,6 +89,11 @@ class _Import:
             amount = "it nowhere" if reached is None else f"{reached:.2f} dB over the band"
             raise ValueError(
                 f"--rejection asks for {spec.rejection:g} dB; these taps reach {amount}"
+            )
+        if reached is None or reached < _USELESS_DB:
+            log.warning(
+                "These taps reject the image by under %d dB: check them, --band and --coeff-shift.",
+                _USELESS_DB,
             )
         return design
 
@@ -105,6 +112,10 @@ class _Import:
         usable = (
             passband(self.passing) if self.is_pair else usable_band(q / 2.0**shift, spec.rejection)
         )
+        if usable and spec.rejection and not self.is_pair:
+            # A sliver where the ripple crosses unity is no band.
+            whole = passband(self.passing)
+            usable = usable if usable[1] - usable[0] >= (whole[1] - whole[0]) / 3 else None
         if count % 2 == 0 and i is None and not spec.q_only:
             low, high = usable or (0.1, 0.4)
             usable = usable and (min(low, 0.24), min(high, 0.5 - min(low, 0.24)))
@@ -192,6 +203,16 @@ class _Import:
             f"{last - index} is {taps[last - index]:.10g}): they look like {looks}"
         )
 
+    def _refuse_several_sets(self) -> None:
+        count = len(self.taps)
+        for sets in (sets for sets in range(2, 9) if count % sets == 0 and count >= 7 * sets):
+            parts = self.taps.reshape(sets, -1)
+            if abs(parts + parts[:, ::-1]).max() <= self._slack and parts.any(axis=1).all():
+                raise ValueError(
+                    f"it looks like {sets} filters of {count // sets} taps, one after another: "
+                    "keep one"
+                )
+
     def _insert_zeros(self) -> None:
         count = len(self.taps)
         if self.spec.insert_zeros:
@@ -224,7 +245,10 @@ class _Import:
             )
         level = math.sqrt(gains.min() * gains.max())
         nearest = round(math.log2(level))
-        span = gains.min() * (1 - _UNITY_TOLERANCE), gains.max() * (1 + _UNITY_TOLERANCE)
+        # Unity must lie within the ripple, or the rejection would suffer. One peak shows no ripple.
+        ripples = len(np.unique(np.round(gains / level, 9))) > 2
+        slack = 0.25 * np.ptp(gains) + 1e-9 * level if ripples else _UNITY_TOLERANCE * level
+        span = gains.min() - slack, gains.max() + slack
         at_unity = span[0] <= 2.0**nearest <= span[1]
         if spec.coeff_shift is None and not spec.keep_gain and not self.is_pair:
             self._refuse_slopes()
@@ -239,7 +263,7 @@ class _Import:
 
         shift = spec.coeff_shift
         if shift is None:
-            shift = (spec.coeff_bits or _DEFAULT_COEFF_BITS) - 1
+            shift = (spec.coeff_bits or DEFAULT_COEFF_BITS) - 1
         unit = 2.0**nearest if at_unity else level
         if spec.keep_gain:
             unit = 1.0
@@ -251,7 +275,7 @@ class _Import:
         if spec.coeff_shift is None:
             # A gain above 1 takes integer bits out of the word.
             while shift > 0 and np.round(abs(self.taps).max() / unit * 2.0**shift) >= 1 << (
-                (spec.coeff_bits or _DEFAULT_COEFF_BITS) - 1
+                (spec.coeff_bits or DEFAULT_COEFF_BITS) - 1
             ):
                 shift -= 1
         self.taps = np.round(self.taps / unit * 2.0**shift)

@@ -205,6 +205,11 @@ class Design(ABC):
         """Whether what follows the filter can outgrow `--output-bits` again."""
         return any(field.bits < self.natural_bits[field.name] for field in self.outputs)
 
-    def physical_scale(self, field: Field) -> float:
-        """What turns a value into a fraction of the input's full scale, radians or Hz."""
+    def physical_scale(self, field: Field, rate: float | None = None) -> float:
+        """What turns a value into a fraction of the input's full scale, radians or Hz.
+
+        `rate` is that of the outputs, where it is not the one that was designed for.
+        """
+        if field.name == "frequency" and rate:
+            return rate / 2**field.bits
         return field.scale / (1 if field.name in ANGLES else -self.input_range[0])

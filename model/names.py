@@ -34,7 +34,7 @@ label library linkage literal loop map mod nand new next nor not null of on open
 package parameter port postponed procedure process protected pure range record register reject
 release rem report return rol ror select severity shared signal sla sll sra srl subtype then to
 transport type unaffected units until use variable wait when while with xnor xor"""
-_TAKEN = re.compile(r"clk|rst|overrun|verify|report|sweep|[sm]_axis_\w+|hilbertgen_\w+")
+_TAKEN = re.compile(r"clk|rst|overrun|verify|prove|point|report|sweep|[sm]_axis_\w+|hilbertgen_\w+")
 
 
 def module_name(value: object) -> str:
@@ -52,7 +52,9 @@ def module_name(value: object) -> str:
 
 def suggestion(word: str, known: Iterable[str], count: int = 1) -> str:
     """Return "; did you mean ...?" for the nearest known names, or nothing."""
-    matches = difflib.get_close_matches(word.lower()[:100], sorted(known), n=count, cutoff=0.55)
+    word, names = word.lower()[:100], sorted(known)
+    longer = [name for name in names if len(word) > 3 and name.startswith(word)]
+    matches = longer[: count + 2] or difflib.get_close_matches(word, names, n=count, cutoff=0.7)
     return f"; did you mean {' or '.join(matches)}?" if matches else ""
 
 

@@ -90,7 +90,11 @@ def cheapest(
             found = more if long else found + more
         scored.update((integers, price(integers, False)) for integers in found)
         shift = found[-1].shift if found else shift
-        log.info("  %d taps: %s", 4 * pairs - 1, f"{shift + 1} bits do" if found else "none found")
+        log.info(
+            "  tried %d taps: %s",
+            4 * pairs - 1,
+            f"{shift + 1} bits are enough" if found else "no gain",
+        )
         stale = 0 if min(scored.values()) < record else stale + 1
         if (stale > effort and not long) or tries >= _MOST_TRIES * effort:
             break

@@ -111,17 +111,20 @@ def sketch(design: Design, chip: Chip | None) -> Plan:
     best = min(fitting or options, key=lambda option: _burden(option, chip, bool(fitting)))
 
     if clocks is None or clock is None:
-        rate = (
-            "one beat per clock, as " + ("--fs" if spec.fs == 1 else "the clock") + " is not given"
-        )
+        missing = "--fs" if spec.fs == 1 else "--clock or --board"
+        rate = f"no clocks to spare are assumed, as no {missing} is given"
+    elif clocks < 1:
+        rate = f"--fs needs a faster clock than the {with_prefix(clock, 'Hz')} at hand"
     else:
         assumed = "" if known_clock(spec, chip) else " (assumed; see --clock)"
-        rate = f"{plural(max(clocks, 1), 'clock')} per beat at {with_prefix(clock, 'Hz')}{assumed}"
+        rate = f"{plural(clocks, 'clock')} per input at {with_prefix(clock, 'Hz')}{assumed}"
     if fitting:
-        others = "; ".join(_verdict(option, chip) for option in options if option is not best)
-        reason = f"{rate}; {best.arch} is the smallest" + (
-            f" (estimates: {others})" if others else ""
+        ranked = sorted(options, key=lambda option: option is not best)
+        verdicts = "; ".join(_verdict(option, chip) for option in ranked)
+        weights = f", with a DSP block as {estimates.DSP_WORTH} cells" * any(
+            o.multipliers for o in options
         )
+        reason = f"{rate}; {best.arch} is the smallest{weights} (first estimates: {verdicts})"
     else:
         reason = (
             f"{rate}; nothing is estimated to fit: {_verdict(best, chip)}. {advice(best, chip)}"

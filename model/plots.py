@@ -152,7 +152,10 @@ def plot_outputs(design: Design, rows: np.ndarray, rate: float | None) -> Figure
     """The start of a result in physical units, and a close-up of its strongest part."""
     fields = list(enumerate(design.outputs))
     groups = [fields[:1], fields[1:]] if design.spec.output == "polar" else [fields]
-    figure, axes = panels(2, len(groups), (10, 5.5))
+    has_spectrum = not design.spec.detects and len(rows) >= 64
+    figure, axes = panels(2 + has_spectrum, len(groups), (10, 5.5 + 2.5 * has_spectrum))
+    if has_spectrum:
+        _draw_spectrum(axes.pop(), rows * design.physical_scale(design.outputs[0]), rate or 1)
     time = np.arange(len(rows)) / (rate or 1)
     unit, time_name = next(
         (pair for pair in ((1, "s"), (1e-3, "ms")) if time[-1] >= pair[0]), (1e-6, "\u00b5s")
@@ -160,10 +163,10 @@ def plot_outputs(design: Design, rows: np.ndarray, rate: float | None) -> Figure
     busiest = len(rows) // 2 if design.spec.output in ANGLES else int(np.argmax(abs(rows[:, 0])))
     start = max(0, min(busiest - _CLOSE_UP // 2, len(rows) - _CLOSE_UP))
     spans = (slice(None), ""), (slice(start, start + _CLOSE_UP), ", close up")
-    units = {"phase": "Radians", "frequency": "Hz" if design.spec.fs != 1 else "Cycles per sample"}
+    units = {"phase": "Radians", "frequency": "Hz" if rate else "Cycles per sample"}
     for panel, ((span, suffix), group) in zip(axes, product(spans, groups), strict=True):
         for (column, field), colour in zip(group, (BLUE, ORANGE), strict=False):
-            values = rows[span, column] * design.physical_scale(field)
+            values = rows[span, column] * design.physical_scale(field, rate)
             panel.plot(
                 *thinned(time[span] / unit, values),
                 color=colour,
@@ -179,6 +182,23 @@ def plot_outputs(design: Design, rows: np.ndarray, rate: float | None) -> Figure
         if len(group) > 1:
             panel.legend(loc="upper right")
     return figure
+
+
+def _draw_spectrum(axes: Axes, rows: np.ndarray, rate: float) -> None:
+    """Averaged over windows; a full-scale tone is at 0 dB."""
+    size, is_complex = min(4096, len(rows)), rows.shape[1] == 2
+    signal = rows @ [1, 1j] if is_complex else 2 * rows[:, 0]
+    window = np.kaiser(size, 14)
+    pieces = signal[: len(signal) // size * size].reshape(-1, size) * window / window.sum()
+    level = np.fft.fftshift(10 * np.log10((abs(np.fft.fft(pieces)) ** 2).mean(axis=0) + 1e-18))
+    (unit, name), shown = frequency_unit(rate), slice(0 if is_complex else size // 2, None)
+    axes.plot(
+        np.fft.fftshift(np.fft.fftfreq(size, unit / rate))[shown],
+        level[shown],
+        color=BLUE,
+        linewidth=0.8,
+    )
+    axes.set(title="Spectrum", xlabel=f"Frequency ({name})", ylabel="dB of full scale")
 
 
 def render(figure: Figure, kind: str) -> bytes:

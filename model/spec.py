@@ -24,6 +24,7 @@ from .units import parse_frequency
 MAX_TAPS = 16383
 MAX_REJECTION_DB = 160
 DEFAULT_REJECTION_DB = 60.0
+DEFAULT_COEFF_BITS = 16
 MAX_PIPELINE = 4
 _DETECTED = ("envelope", "phase", "frequency", "polar")
 
@@ -36,7 +37,12 @@ def _tap_source(value: Any) -> str | tuple[Any, ...]:
         return str(value)
     if not hasattr(value, "__len__") or isinstance(value, dict):
         raise ValueError(f"must be a file name or a list of taps, not {value!r:.60}")
-    return tuple(value.tolist() if hasattr(value, "tolist") else value)
+    # JSON has no complex numbers, so they are stored as text.
+    taps = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(
+        complex(tap) if isinstance(tap, str) else tap.item() if hasattr(tap, "item") else tap
+        for tap in taps
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,6 +165,11 @@ class Spec:
                 )
         elif high >= self.fs / 2:
             way_out = "give --fs" if self.fs == 1 and high > 0.5 else "lower its high edge"
+            aliases = sorted(abs(edge - self.fs * round(edge / self.fs)) for edge in self.band)
+            if self.fs != 1 and 2 * low // self.fs == 2 * high // self.fs:
+                way_out = (
+                    f"if it is undersampled, give its alias, {aliases[0]:.10g}:{aliases[1]:.10g}"
+                )
             raise ValueError(
                 f"{band} reaches fs/2 = {self.fs / 2:.10g}, where the filter has no gain: {way_out}"
             )
@@ -195,6 +206,7 @@ class Spec:
             ((self.transition or self.stopband) and self.filter != "bandpass",
              "--transition and --stopband go with --filter bandpass"),
             (self.block and self.filter != "fft", "--block goes with --filter fft"),
+            (self.stretch != 1 and self.band is None, "--stretch needs a --band"),
             (self.stretch != 1 and (self.taps or 1) % 2 == 0, "--stretch needs odd --taps"),
             *((given and self.filter in kinds,
                f"{flag} is not supported with --filter {self.filter}")
@@ -260,6 +272,10 @@ class Spec:
         for key in ("coeffs", "board"):
             if isinstance(changed.get(key), str):
                 changed[key] = Path(changed[key]).name
+        if isinstance(taps := changed.get("coeffs"), tuple):
+            changed["coeffs"] = tuple(
+                tap if isinstance(tap, int | float) else str(complex(tap)) for tap in taps
+            )
         return changed
 
     def to_flags(self) -> list[str]:

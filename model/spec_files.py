@@ -67,6 +67,7 @@ def merged(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         "device": ["board"],
         "taps": ["rejection"],
         "rejection": ["taps"],
+        "coeffs": ["taps", "method", "window", "optimize", "stretch"],
     }
     displaced = {rival for key in changes for rival in rivals.get(key, ())}
     return {key: value for key, value in fields.items() if key not in displaced} | dict(changes)
@@ -76,11 +77,22 @@ def _is_core(path: StrPath) -> bool:
     return Path(path).suffix.lower() == ".json" or Path(path).is_dir()
 
 
+def _own_taps(made: Design) -> dict[str, Any]:
+    """Imported taps come from the stored integers: a file of their name may hold others now."""
+    if made.spec.coeffs is None:
+        return {}
+    taps = [-tap if made.spec.sideband == "lower" else tap for tap in made.coefficients]
+    if made.spec.filter == "bandpass":
+        taps = list(map(complex, made.i_coefficients or (), taps))
+    return {"coeffs": tuple(taps), "coeff_shift": made.coefficient_shift, "insert_zeros": False}
+
+
 def stored_fields(path: StrPath) -> dict[str, Any]:
     """The specification in either kind of file, unchecked, so that a sweep's may hold lists."""
     if not _is_core(path):
         return read_spec_fields(path)
-    fields = load_plan(path).design.spec.to_dict()
+    made = load_plan(path).design
+    fields = made.spec.to_dict() | _own_taps(made)
     _refuse_code(fields.get("board"), path)
     return fields
 
@@ -93,7 +105,13 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
         return load_spec(path, **changes)
     stored = load_plan(path)
     old = stored.design.spec
-    spec = Spec(**merged(dataclasses.asdict(old), changes))
+    fields = dataclasses.asdict(old)
+    if old.fs == 1 and "fs" in changes:
+        # Its frequencies were fractions of the sample rate.
+        fs = Spec(fs=changes["fs"]).fs
+        fields |= {key: fields[key] and fields[key] * fs for key in ("shift", "transition")}
+        fields["band"] = old.band and (old.band[0] * fs, old.band[1] * fs)
+    spec = Spec(**merged(fields, changes))
     changed = [f for f in dataclasses.fields(Spec) if getattr(spec, f.name) != getattr(old, f.name)]
     if not changed and not is_code(changes.get("board")):
         return stored
@@ -101,7 +119,8 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
         _refuse_code(spec.board, path)
     lacks_i = stored.design.group_delay % 1 and old.filter == "hilbert" and old.q_only > spec.q_only
     if lacks_i or any(field.metadata["group"] in (FILTER, IMPORT) for field in changed):
-        return spec
+        own = {} if "coeffs" in changes else _own_taps(stored.design)
+        return Spec(**merged(fields | own, changes))
     design = dataclasses.replace(stored.design, spec=spec)
     only_renamed = [field.name for field in changed] == ["name"]
     return dataclasses.replace(stored, design=design) if only_renamed else design

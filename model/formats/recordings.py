@@ -37,6 +37,8 @@ def open_recording(
         raise ValueError("it is empty")
     if array is not None and not start.startswith(ZIP_MAGIC):
         raise ValueError("--array is for .npz files")
+    if start.startswith(b"MATLAB "):
+        raise ValueError("MAT-files are read as taps only: save the signal as WAV or CSV")
     if raw_format:
         if start.startswith((NPY_MAGIC, b"fLaC")) or start[8:12] == b"WAVE":
             raise ValueError("it has a header that says its format: leave out --format")

@@ -92,9 +92,11 @@ def _wav(path: Path, design: Design, rate: float | None) -> Iterator[Write]:
             raise OSError(0, f"the write failed; is the disk full? {error}", str(path)) from None
 
 
-def _as_floats(design: Design, rows: np.ndarray, dtype: str) -> memoryview:
+def _as_floats(design: Design, rows: np.ndarray, dtype: str, rate: float | None) -> memoryview:
     """Amplitudes as fractions of the input's full scale."""
-    return (rows * [design.physical_scale(field) for field in design.outputs]).astype(dtype).data
+    return (
+        (rows * [design.physical_scale(field, rate) for field in design.outputs]).astype(dtype).data
+    )
 
 
 @contextmanager
@@ -105,7 +107,7 @@ def _cf32(path: Path, design: Design, rate: float | None) -> Iterator[Write]:
             ".npy"
         )
     with replacing(path) as scratch, scratch.open("wb") as file:
-        yield lambda rows: file.write(_as_floats(design, rows, "<f4"))
+        yield lambda rows: file.write(_as_floats(design, rows, "<f4", rate))
 
 
 @contextmanager
@@ -135,7 +137,7 @@ def _sigmf(path: Path, design: Design, rate: float | None) -> Iterator[Write]:
         with data.open("wb") as file:
 
             def write(rows: np.ndarray) -> None:
-                floats = _as_floats(design, rows, f"<f{bits // 8}")
+                floats = _as_floats(design, rows, f"<f{bits // 8}", rate)
                 checksum.update(floats)
                 file.write(floats)
 

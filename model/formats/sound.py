@@ -1,6 +1,7 @@
 """WAV, FLAC and whatever else libsndfile reads."""
 
 import io
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,10 +24,12 @@ class _Wav(NamedTuple):
     start: int
     claimed: int
     there: int
+    is_stale: bool = False
+    """More samples follow those that it claims."""
 
     @property
     def is_unset(self) -> bool:
-        return self.claimed in _UNSET and self.there > 0
+        return (self.claimed in _UNSET and self.there > 0) or self.is_stale
 
 
 class _Tail(io.FileIO):
@@ -61,7 +64,12 @@ def _find_samples(path: Path) -> _Wav | None:
             if name == b"data":
                 # A chunk that follows shows that a length of zero is meant.
                 is_empty = size == 0 and body[:4] in (b"LIST", b"id3 ", b"JUNK", b"cue ")
-                return _Wav(order, start, size, 0 if is_empty else end - start)
+                file.seek(start + size)
+                after = file.read(16)
+                is_stale = len(after) == 16 and not re.match(
+                    rb"\0?[A-Za-z_][ -~]{3}|ID3|TAG|\0{16}", after
+                )
+                return _Wav(order, start, size, 0 if is_empty else end - start, is_stale)
             file.seek(start + size + size % 2)
     return None
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,12 @@ _SURVEYED_LINES = 600
 _BLOCK_LINES = 1 << 14
 _TIME_TITLE = re.compile(r"(?i)\W*(t|time|times|timestamp|seconds?|x-axis)(?![a-z0-9])")
 _TIME_UNITS = {"ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_MISSING = re.compile(r'""|#[A-Z/0]{3,6}[!?]?')
+_GROUPED = re.compile(r'"[-+]?[1-9]\d{0,2}(,\d{3})+"')
+# Rigol's two ways of stating the time between samples.
+_INCREMENT = re.compile(
+    r"(?:tInc *= *|Increment,? +Sequence,(?:[^,]*,){1,9}?(?=[^,]*,? *$))(\d+(?:\.\d+)?[eE]-\d\d?)"
+)
 Lines = list[tuple[int, str]]
 
 
@@ -31,7 +37,9 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
                     f"line {count} is over 16 MB long: put each sample on a line of its own"
                 )
             line = line if line.isascii() else tidy(line)
-            if (content := line.strip(' \t\n,;"\0\x1a')) and content[0] not in "#%":
+            content = line.strip(' \t\n,;"\0\x1a')
+            # pandas writes a missing value as "", and spreadsheets as #N/A and the like.
+            if (content and content[0] not in "#%") or _MISSING.fullmatch(line.strip()):
                 yield count, line.rstrip("\n\0\x1a")
 
 
@@ -57,7 +65,7 @@ class _Layout(NamedTuple):
         return np.array([self._row(*line) for line in lines])
 
     def _row(self, count: int, text: str) -> list[float]:
-        fields, row = split(text, self.delimiter), []
+        fields, row = _fields(text, self.delimiter), []
         for column in self.columns:
             word = fields[column] if column < len(fields) else ""
             value, place = _value(word), f"line {count}, column {column + 1}"
@@ -76,6 +84,11 @@ class _Layout(NamedTuple):
         return row
 
 
+def _fields(text: str, delimiter: str | None) -> list[str]:
+    """A quoted "12,345" has a thousands separator."""
+    return split(_GROUPED.sub(lambda match: match[0].replace(",", ""), text), delimiter)
+
+
 def _value(word: str) -> complex | float | None:
     return number(word.replace(",", ".") if DECIMAL_COMMA.fullmatch(word) else word)
 
@@ -92,7 +105,7 @@ def _survey(lines: Lines) -> _Layout:
             re.match(r"\s*0,", text) for text in later
         ):
             delimiter = ";"
-    rows = [split(text, delimiter) for _, text in lines]
+    rows = [_fields(text, delimiter) for _, text in lines]
     numeric = [
         {at for at, word in enumerate(row[:2048]) if _value(word) is not None} for row in rows
     ]
@@ -109,8 +122,14 @@ def _survey(lines: Lines) -> _Layout:
     # A line that begins as the data do is a faulty sample, not a title.
     while first and columns[0] in numeric[first - 1] and len(rows[first - 1]) == len(rows[first]):
         first -= 1
+    titles_end = first
+    # Some oscilloscopes start with a few times at which they have no sample yet.
+    if starts[0] - first > 1 and not any(
+        "".join(row[columns[0] + 1 :]) for row in rows[first : starts[0]]
+    ):
+        first = starts[0]
     titles = [
-        " ".join(row[at] for row in rows[max(first - 2, 0) : first] if at < len(row))
+        " ".join(row[at] for row in rows[max(titles_end - 2, 0) : titles_end] if at < len(row))
         for at in columns
     ]
     return _Layout(delimiter, lines[first][0], columns, titles)
@@ -125,6 +144,8 @@ def _time_step(times: np.ndarray, title: str, may_be_untitled: bool) -> float | 
         step > 0 and abs(times - np.linspace(times[0], times[-1], len(times))).max() <= 0.3 * step
     )
     named = any(_TIME_TITLE.match(word) for word in title.split())
+    if not even and named and step > 0 and abs(np.diff(times) / step - 1).max() > 1.01:
+        raise ValueError("its times are not evenly spaced: resample it at a steady rate")
     if not (may_be_untitled and even and len(times) > 2) and not (named and step > 0):
         return None
     unit = next(
@@ -150,18 +171,47 @@ def open_table(path: Path) -> Recording:
         while block := list(islice(lines, _BLOCK_LINES)):
             yield layout.values(block)
 
-    start, count = next(tables()), len(layout.columns)
+    start = next(tables())
+    # A lone column that counts 0, 1, 2, ... beside others is an index, however those are written.
+    has_others = (
+        len(layout.columns) > 1 or len([*filter(None, _fields(data[0][1], layout.delimiter))]) > 1
+    )
     steps = [
-        _time_step(start[:, at], layout.titles[at], at == 0 and count > 1) for at in range(count)
+        _time_step(column, title, at == 0 and has_others)
+        for at, (column, title) in enumerate(zip(start.T, layout.titles, strict=True))
     ]
     signals = [at for at, step in enumerate(steps) if step is None]
     if not signals:
-        raise ValueError("it has a column of times, but no column of samples")
-    integral = not any((table[:, signals] % 1).any() for table in tables())
-    rate = next((float(f"{1 / step:.7g}") for step in steps if step), None)
+        raise ValueError("it has a column of times, but no column of samples in decimal")
+    heading = " ".join(text for count, text in surveyed if count < layout.first_line)
+    stated = _INCREMENT.search(heading)
+    rate = next(
+        (float(f"{1 / step:.7g}") for step in [*steps, stated and float(stated[1])] if step), None
+    )
+
+    # Whole numbers are codes, unless they are a full-scale 1.0 and its like.
+    whole = not any((table[:, signals] % 1).any() for table in tables())
+    pointed = any(
+        "." in _fields(text, layout.delimiter)[layout.columns[signals[0]]] for _, text in data[:9]
+    )
+    codes = whole and not (pointed and all(abs(table[:, signals]).max() <= 1 for table in tables()))
+    gaps = (
+        a + 1 for (a, _), (b, _) in pairwise(_lines(path)) if a >= layout.first_line and b > a + 1
+    )
+    holes = [] if has_others else list(islice(gaps, len(start)))
+    blank = len(holes) < len(start) // 4 and holes
+    warnings = (
+        (
+            f"line {blank[0]} is blank or a comment; if a sample is missing there, later ones "
+            "have moved.",
+        )
+        if blank
+        else ()
+    )
     return Recording(
         lambda: (table[:, signals] for table in tables()),
         len(signals),
-        None if integral else 1.0,
+        None if codes else 1.0,
         rate,
+        warnings=warnings,
     )

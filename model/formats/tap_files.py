@@ -4,12 +4,14 @@ import io
 import math
 import re
 import warnings
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..files import StrPath, read_small, read_text
+from ..imported_pairs import upright_pair
 from ..names import suggestion
 from ..spec import MAX_TAPS
 from . import tap_memories
@@ -63,6 +65,8 @@ def _check_count(count: int) -> None:
 
 def _read_text(text: str, suffix: str, notes: list[str]) -> Candidates:
     _check_count(len(re.findall(r"[^\s,;]+", text)))
+    if re.search(r"\w{400}|[ \t]{4000}", text):
+        raise ValueError("it has a word or a gap far longer than any in a file of taps")
     if re.search(r"(?im)^[ \t]*(coefdata|memory_initialization_vector|radix)[ \t]*=", text):
         reader = tap_memories.read_coe
     elif re.search(r"(?i)\bCONTENT\s+BEGIN\b|\bDATA_RADIX\b", text):
@@ -130,17 +134,15 @@ def _series(arrays: dict[str, np.ndarray]) -> Candidates:
 
 
 def _is_pair(i: np.ndarray, q: np.ndarray) -> bool:
-    """One symmetric and one antisymmetric, or each the other reversed (+45 and -45 degrees)."""
-    if len(i) != len(q) or np.iscomplexobj(np.real_if_close(i + q)):
+    """Whether I + jQ has linear phase, and passes one sideband much more than the other."""
+    if len(i) != len(q) or len(i) < 2 or np.imag(i).any() or np.imag(q).any():
         return False
-    slack = 0.02 * max(abs(i).max(), abs(q).max())
-
-    def same(a: np.ndarray, b: np.ndarray) -> bool:
-        return bool(abs(a - b).max() <= slack)
-
-    return (same(i, i[::-1]) and same(q, -q[::-1])) or (
-        same(i, q[::-1]) and not same(i, -q) and not same(i, q)
-    )
+    taps = np.real(i) + 1j * np.real(q)
+    try:
+        upright_pair(taps, [], 0.01 * abs(taps).max())
+    except ValueError:
+        return False
+    return bool(np.isfinite(taps).all())
 
 
 def _chosen(found: Candidates, name: str | None, notes: list[str]) -> np.ndarray:
@@ -148,11 +150,21 @@ def _chosen(found: Candidates, name: str | None, notes: list[str]) -> np.ndarray
     if not found:
         raise ValueError("there are no coefficients in it")
     series = without_companions(found)
-    if len(series) == 2:
-        for i, q in (list(series), list(series)[::-1]):
-            if _is_pair(series[i], series[q]):
-                notes.append(f"Took {i} as the I filter and {q} as the Q filter.")
-                return np.real(series[i]) + 1j * np.real(series[q])
+    pairs = [
+        pair
+        for pair in combinations(list(series)[:30], 2)
+        if _is_pair(*map(series.__getitem__, pair))
+    ]
+    # Naming one of a pair chooses the pair.
+    pairs = [
+        pair
+        for pair in pairs
+        if name is None or name in (*pair, *(key.rpartition(" ")[2] for key in pair))
+    ]
+    if len(pairs) == 1:
+        i, q = sorted(pairs[0], key=lambda key: -np.dot(series[key], series[key][::-1]).real)
+        notes.append(f"Took {i} as the I filter and {q} as the Q filter.")
+        return np.real(series[i]) + 1j * np.real(series[q])
     if name is not None:
         matches = [key for key in found if name in (key, key.rpartition(" ")[2])]
         if len(matches) != 1:

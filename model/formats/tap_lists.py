@@ -11,19 +11,21 @@ from .tap_memories import blanked, without_c_comments
 Candidates = dict[str, np.ndarray]
 """The series of numbers that a file holds, by name."""
 _ARRAY = re.compile(
-    r"""["']?(\w{1,80})["']?\s*(?:\[[^\]\n]{0,80}\]\s*){0,2}(?:\w{1,20}\s*)?(?::=|=|:)\s*"""
+    r"""["']?\b(\w{1,80})["']?\s*(?:\[[^\]\n]{0,80}\]\s*){0,2}(?:\w{1,20}\s*)?(?::=|=|:)\s*"""
     r"""(?:[\w.']{1,30}\s*)??([{\[(])"""
 )
 _CLOSING = {"{": "}", "[": "]", "(": ")"}
 _ELEMENT_NAME = re.compile(
-    r"(?m)^[ \t]*(?:assign +)?[A-Za-z_]\w* ?(?:[\[(] ?\d+ ?[\])]|\d+) *(?:<?=|:)"
+    r"(?m)^[ \t]*(?:assign +|(?:local)?param(?:eter)? [^=\n]{0,40}?)?"
+    r"[A-Za-z_]\w* ?(?:[\[(] ?(-?\d+) ?[\])]|\d+) *(?:<?=|:)"
 )
 # Casts, NumPy's wrappers, and marks that continue a line.
 _SYNTAX = re.compile(
     r"(?m)\(\s*[a-z_][\w ]{0,30}\)\s*(?=[-+\d])|\bdtype=[\w.]+"
+    r"|^ *Columns? \d+( (through|and) \d+)?:? *$"
     r"|\b(np\.)?(array|float\d\d|int\d\d)(?=\()|\.\.\.$|\\$"
 )
-_HEX = re.compile(r"(?:0[xX]|\d*'[sS]?[hH])([0-9a-fA-F_]{1,20})[uUlL]*")
+_HEX = re.compile(r"(?:0[xX]|\d*'[sS]?[hH])([0-9a-fA-F_]{1,20})[uUlL]*|\d*'[sS]?[bB]([01_]{1,80})")
 _THOUSANDS = r"[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 
 
@@ -33,11 +35,21 @@ class _Row(NamedTuple):
 
 
 def read_lists(text: str, notes: list[str]) -> Candidates:
+    variables = re.split(r"(?m)^# name: *(\w+) *$", text)
+    if len(variables) > 3:  # Octave's own format.
+        named = zip(variables[1::2], variables[2::2], strict=True)
+        bodies = ((name, body) for name, body in named if re.match(r"\s*# type: .*matrix", body))
+        return {
+            f"{name} {key}".strip(): values
+            for name, body in bodies
+            for key, values in read_lists(body, notes).items()
+        }
+    text = re.sub(r"(?i)\bto_signed *\( *(-?\d+) *, *\w+ *\)", r"\1", text)
     text = blanked(
         r"(?m)(?:^|(?<=[\s,;]))(?:#|%|--(?![\d.]))[^\n]*|^[ \t]*(?:[;!]|sep=)[^\d\n][^\n]*",
         without_c_comments(text),
     )
-    text = _ELEMENT_NAME.sub(" ", text)
+    text = _ELEMENT_NAME.sub(lambda match: f"{match[1]}, " if match[1] else " ", text)
     return _arrays(text, notes) or _table(text, 1, notes)
 
 
@@ -88,7 +100,7 @@ def _table(text: str, first_line: int, notes: list[str], is_array: bool = False)
         and len(titles[-1].fields) == len(data[0].fields)
     ):
         titles.pop()
-    rows = rows[len(titles) :]
+    rows = _regular(rows[len(titles) :], lines)
 
     if _is_keyed(rows):
         return {
@@ -112,6 +124,15 @@ def _table(text: str, first_line: int, notes: list[str], is_array: bool = False)
     return {"": values}
 
 
+def _regular(rows: list[_Row], lines: dict[int, str]) -> list[_Row]:
+    """In a table with an index, drop pandas's title row `,0`, and take a blank cell as zero."""
+    body = rows[1:] if lines[rows[0].line].strip() == ",0" else rows
+    counts = all(row.fields[0] == str(index) for index, row in enumerate(body))
+    if len(body) > 2 and counts and max(len(row.fields) for row in body) == 2:
+        return [row._replace(fields=[*row.fields, "0"][:2]) for row in body]
+    return rows
+
+
 def _rows(lines: dict[int, str], notes: list[str], is_array: bool) -> list[_Row]:
     numeric = [line for line in lines.values() if re.match(r"[\s\"',;]*[-+]?\.?\d", line)]
     delimiter = "," if is_array else delimiter_of(numeric or list(lines.values()))
@@ -127,6 +148,13 @@ def _rows(lines: dict[int, str], notes: list[str], is_array: bool) -> list[_Row]
         and (len(with_commas) < len(cells) or all(re.match(r"[-+]?0,|.*[eE]", c) for c in cells))
     ):
         delimiter = ";"
+    words = " ".join(cells).split()
+    if (
+        not is_array
+        and len(words) > len(cells)
+        and all(re.fullmatch(r"[-+]?\d,\d+([eE].*)?|0", w) for w in words)
+    ):
+        delimiter = None
     rows = []
     for line, content in lines.items():
         fields = split(
@@ -188,7 +216,9 @@ def _numbers(rows: list[_Row]) -> np.ndarray:
     for row in rows:
         for word in row.fields:
             if match := _HEX.fullmatch(word.removeprefix("-")):
-                value = int(match[1].replace("_", "") or "0", 16) * (-1 if word[0] == "-" else 1)
+                value = int(
+                    (match[1] or match[2]).replace("_", "") or "0", 16 if match[1] else 2
+                ) * (-1 if word[0] == "-" else 1)
                 patterns[len(values)] = value
             elif (value := number(word)) is None:
                 raise ValueError(f"line {row.line}: {word!r:.40} is not a number")
@@ -207,7 +237,14 @@ def _columns(rows: list[_Row], header: list[str]) -> Candidates:
             found[header[index] if header and header[index] not in found else f"column {index}"] = (
                 _numbers(cells)
             )
-    return from_matrix(np.column_stack(list(found.values())), list(found)) if found else {}
+    if not found:
+        return {}
+    matrix = np.column_stack(list(found.values()))
+    if len(found) > 1 and len(matrix) > 2 and np.all(np.diff(matrix[:, 0]) == 2):
+        # An index in steps of two lists only the taps that are not zero.
+        matrix = np.insert(matrix, np.arange(1, len(matrix)), 0, axis=0)
+        matrix[:, 0] = np.arange(len(matrix))
+    return from_matrix(matrix, list(found))
 
 
 def from_matrix(matrix: np.ndarray, names: list[str] | None = None) -> Candidates:
@@ -231,7 +268,7 @@ def without_companions(series: Candidates) -> Candidates:
         steps = np.diff(np.real(values))
         counts = len(values) > 3 or values[0] in (0, 1)
         return bool(
-            (counts and np.allclose(steps, steps[:1], atol=0))
+            (counts and np.allclose(steps, steps.mean(), rtol=0.1, atol=0))
             or (values[0] == 1 and not values[1:].any())
         )
 

@@ -50,7 +50,11 @@ def _values(words: Words, radix: int, bits: int | None = None) -> list[complex]:
 
 def read_coe(text: str) -> list[complex]:
     """A semicolon ends a statement and starts a comment."""
-    text = re.sub(r"(?m)^[ \t]*;.*|(;).*", lambda match: match[1] or "", text)
+    text = re.sub(
+        r"(?im)^[ \t]*;.*|(;)(?![ \t]*(?:coef|memory_|radix)\w*[ \t]*=).*",
+        lambda match: match[1] or "",
+        text,
+    )
     data = re.search(r"(?i)\b(coefdata|memory_initialization_vector)\s*=", text)
     radix = re.search(r"(?i)radix\s*=\s*(\d{1,3})", text)
     bits = re.search(r"(?i)coefficient_width\s*=\s*(\d{1,3})", text)

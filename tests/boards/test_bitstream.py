@@ -21,7 +21,7 @@ slow = pytest.mark.regress
     ],
 )
 def test_a_self_test_is_built(tmp_path, board, magic, loader):
-    generated(tmp_path, **SEVEN, input_bits=8)
+    generated(tmp_path, **SEVEN, input_bits=8, name="top")
     result = bitstream(tmp_path, board)
     data = result.file.read_bytes()
     assert magic in data[:1000]

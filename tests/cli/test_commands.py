@@ -61,3 +61,23 @@ def test_a_failed_command_leaves_earlier_outputs_whole(cli):
 
 def test_doctor_finds_the_tools(cli):
     assert all(tool["version"] for tool in cli("doctor --json").json["tools"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--shift 12k --output real", None),
+        ("--shift 12k --output real --decimate 2", "mirrored"),
+        ("--shift 1k --output real --sideband lower", "mirrored"),
+        ("--output-bits 12", "1/16 of full scale"),
+    ],
+)
+def test_a_legal_but_doubtful_request_gets_a_warning(cli, flags, warning):
+    said = cli(f"design --fs 48k --band 3k:9k --optimize none {flags}").err
+    assert warning in said if warning else "warning" not in said
+
+
+def test_a_verilog_file_of_the_users_is_never_replaced(cli):
+    Path("hilbert.v").write_text("module hilbert; endmodule")
+    assert "--name" in cli("generate --taps 3 -o .", status=2).err
+    assert Path("hilbert.v").read_text() == "module hilbert; endmodule"

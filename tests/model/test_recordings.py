@@ -76,6 +76,11 @@ FILES = {
     "tek.csv": (text("", ",,,{},{},\n", TIMES, REALS), {}),
     "volts.csv": (text("Time (ms)\tCH1\tCH2\n", "{}\t0.1\t{}\n", TIMES * 1e3, REALS * 5), {"channel": 1, "full_scale": 5}),
     "german.csv": (lambda p: p.write_text("Zeit;Kanal A\n" + "".join(f"{t};{x}\n" for t, x in zip(TIMES, REALS, strict=True)).replace(".", ",")), {}),
+    "rigol.csv": (text("X,CH1,Start,Increment,\nSequence,Volt,-6.0e-04,1.25e-04\n", "{},{},\n", range(700), REALS), {}),
+    "keysight.csv": (text("x-axis,1\nsecond,Volt\n-0.01025,\n-0.010125,\n", "{},{}\n", TIMES, REALS), {}),
+    "grouped.csv": (text("time,code\n", '{},"{:,}"\n', TIMES, CODES), {}),
+    "stale.wav": (with_length(100), {}),
+    "adc.bin": (lambda p: (CODES // 16 + 2048).astype("<u2").tofile(p), {"raw_format": "u16le", "full_scale": 2048}),
     "time_last.csv": (text("volts,time\n", "{},{}\n", REALS, TIMES), {}),
 }  # fmt: skip
 
@@ -88,7 +93,12 @@ def test_every_kind_of_file_gives_the_same_samples(tmp_path, name):
     np.testing.assert_array_equal(np.concatenate(list(feed)), CODES)
     untimed = name.endswith((".npy", ".bin")) or name in ("two.npz", "codes.csv", "row.csv")
     assert feed.rate == (None if untimed else 8000)
-    expected = {"zero.wav": "unset", "endless.wav": "unset", "int32.npy": "--full-scale 32768"}
+    expected = {
+        "zero.wav": "unset",
+        "stale.wav": "unset",
+        "endless.wav": "unset",
+        "int32.npy": "--full-scale 32768",
+    }
     assert [expected[name] in warning for warning in feed.warnings()] == [True] * (name in expected)
 
 
@@ -98,6 +108,10 @@ REFUSED = {
     "first.csv": (text("t,v\n", "{},{}\n", [0, 1, 2, 3], ["n/a", 0.1, 0.3, 0.2]), "line 2, column 2"),
     "brackets.csv": (text("", "{}\n", [0.5, "(0.1)", 0.3, 0.2, 0.1]), r"line 2.*\(0.1\)"),
     "times.csv": (text("time,v\n", "{},\n", TIMES), "no column of samples"),
+    "excel.csv": (text("", "{}\n", [0.5, 0.1, "#N/A", 0.2, 0.3]), "line 3.*#N/A"),
+    "pandas.csv": (text("", "{}\n", [0.5, 0.1, '""', 0.2, 0.3]), "line 3, column 1 is empty"),
+    "hex.csv": (text("n,adc\n", "{},{:x}f\n", range(700), CODES % 4096 + 0xA000), "no column of samples"),
+    "uneven.csv": (text("time,v\n", "{},{}\n", np.r_[TIMES[:9], TIMES[9:] + 0.01], REALS), "not evenly spaced"),
     "iq.npy": (lambda p: np.save(p, REALS * 1j), "complex"),
     "iq.csv": (lambda p: np.savetxt(p, REALS + 1j), "line 1, column 1 is complex"),
     "stereo.wav": (FILES["stereo.wav"][0], "--channel 0 to 1"),
@@ -118,6 +132,38 @@ def test_a_refusal_names_the_place_or_the_flag(cli, name):
         list(Feed(name, designed(**DESIGN)))
     assert name in cli("run out --engine model -o result.npy", name, status=2).err
     assert {file.name for file in Path().iterdir()} == {"out", name, "iq.npz"}
+
+
+@pytest.mark.parametrize(
+    ("content", "first"),
+    [("1.0\n0.0\n0.0\n", 32767), ("1\n0\n0\n", 1), ("1.2e+02\n0.0\n0.0\n", 120)],
+)
+def test_whole_numbers_are_codes_unless_they_are_full_scale_reals(tmp_path, content, first):
+    (tmp_path / "a.csv").write_text(content)
+    assert next(iter(Feed(tmp_path / "a.csv", designed(**DESIGN))))[0] == first
+
+
+def test_a_blank_line_among_samples_is_pointed_out(tmp_path):
+    text("", "{}\n", [*REALS[:50], "", *REALS[50:]])(tmp_path / "a.csv")
+    assert "line 51 is blank" in Feed(tmp_path / "a.csv", designed(**DESIGN)).warnings()[0]
+
+
+@pytest.mark.parametrize("full_scale", [None, 2048])
+def test_offset_binary_codes_keep_their_zero(tmp_path, full_scale):
+    np.save(tmp_path / "a.npy", (CODES // 16 + 2048).astype(np.uint16))
+    feed = Feed(
+        tmp_path / "a.npy",
+        designed(**DESIGN, input_bits=12, offset_binary=True),
+        full_scale=full_scale,
+    )
+    np.testing.assert_array_equal(next(iter(feed)), CODES // 16)
+
+
+def test_frequencies_are_in_hz_at_the_recordings_own_rate(cli):
+    generated("out", taps=31, optimize="none", arch="parallel", output="frequency")
+    soundfile.write("in.wav", REALS, 500_000)
+    cli("run out in.wav --engine model -o f.sigmf-meta")
+    assert sigmf.fromfile("f.sigmf-meta").read_samples()[50:].mean() == pytest.approx(105e3, abs=20)
 
 
 def test_warnings(cli):

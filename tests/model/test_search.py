@@ -56,6 +56,11 @@ def test_recipes_are_right_and_as_short_as_is_possible(constants, fewest):
     assert len(recipes) == fewest
 
 
+@pytest.mark.parametrize(("taps", "at_least"), [(14, 45.7), (255, 87.5)])
+def test_the_search_is_never_worse_than_rounding_or_a_far_shorter_filter(taps, at_least):
+    assert designed(taps=taps, band=(0.1, 0.4)).rejection_db >= at_least
+
+
 def test_a_slower_clock_gets_fewer_registers():
     plans = [
         plan(designed(**rounded(15, arch="shift-add", clock=clock)))

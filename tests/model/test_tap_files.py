@@ -62,6 +62,15 @@ FILES = {
     "taps.npy": saved(np.save, np.array(TAPS, dtype=">i2")),
     "pyfda.npz": saved(np.savez, ba=[REALS, [1] + [0] * 10], f_S=48000.0),
     "taps.mat": saved(scipy.io.savemat, {"Num": REALS, "Fs": 48000, "F": [0.1, 0.9], "note": "mine"}),
+    "sparse.txt": "\n".join(f"h[{2 * k}] = {tap};" for k, tap in enumerate(TAPS[::2])),
+    "pandas.csv": ",0\n" + each("{1},{0}", REALS),
+    "blanks.csv": "n,h\n" + each("{1},{0}").replace(",0\n", ",\n"),
+    "timed.csv": "t,h\n" + "\n".join(f"{(k - 5) / 48000:.6f},{h}" for k, h in enumerate(REALS)),
+    "workspace.txt": "# name: b\n# type: matrix\n " + each("{}", REALS, " ") + "\n\n# name: fs\n# type: scalar\n48000\n",
+    "pasted.txt": "h =\n  Columns 1 through 8\n" + each("{}", TAPS[:8], " ") + "\n  Columns 9 through 11\n" + each("{}", TAPS[8:], " "),
+    "spaced_commas.txt": each("{:.15f}", REALS, " ").replace(".", ","),
+    "package.vhd": "constant H : taps := (\n" + each("to_signed({}, 16)", between=",\n") + ");",
+    "coder.v": each("parameter signed [15:0] coeff{1} = 16'b{0:016b}; //sfix16", words(16)),
     "opposite.txt": each("{}", [0, 0, 0, *TAPS[::-1]]),
 }  # fmt: skip
 
@@ -100,6 +109,8 @@ REFUSED = {
     "iir.fcf": ("Numerator:\n1\n2\nDenominator:\n1\n0.5", "IIR"),
     "pickled.npy": (saved(np.save, np.array([{}, 1], dtype=object)), "pickled"),
     "deep.mif": ("WIDTH=16;DEPTH=999999999;CONTENT BEGIN END;", "limit"),
+    "sets.coe": ("radix=10;coefdata=" + each("{}", TAPS + TAPS, ",") + ";", "2 filters of 11 taps"),
+    "word.txt": ("1" * 20000 + "x\n-1\n2\n", "far longer"),
     "huge.txt": (b"1\n" * 3_000_000, "too large"),
     "empty.csv": ("", "no coefficients"),
 }  # fmt: skip
@@ -110,6 +121,27 @@ def test_what_is_no_hilbert_transformer_is_refused(tmp_path, name):
     content, message = REFUSED[name]
     with pytest.raises(ValueError, match=message):
         imported(tmp_path, name, content)
+
+
+@pytest.mark.parametrize("gain", [1.015, 0.99, 33000 / 32768])
+def test_a_gain_just_off_unity_is_rescaled(gain):
+    made = designed(taps=31, band=(0.1, 0.4), optimize="none")
+    assert (
+        designed(coeffs=made.real_taps * gain, band=made.band).rejection_db > made.rejection_db - 6
+    )
+
+
+def test_a_window_beside_the_taps_is_no_i_filter(tmp_path):
+    sheet = "n,window,h\n" + "\n".join(f"{k},{np.hamming(11)[k]},{h}" for k, h in enumerate(REALS))
+    assert list(imported(tmp_path, "sheet.csv", sheet, coeff_name="h").coefficients) == TAPS
+
+
+def test_a_stored_core_never_reads_its_file_of_taps_again(cli):
+    Path("mine.txt").write_text(each("{}"))
+    cli("generate --coeffs mine.txt --arch parallel")
+    Path("mine.txt").write_text("-1 0 1")
+    again = cli("generate --spec out/hilbert.json --sideband lower --fs 48k -o again --json").json
+    assert again["coefficients"] == TAPS[::-1]
 
 
 def test_a_name_chooses_among_series(tmp_path):
