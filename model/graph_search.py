@@ -109,6 +109,7 @@ class GraphSearch:
 
     def __init__(self, folds: Sequence[Fold], setting: Setting, half: bool) -> None:
         self._folds, self._setting, self._rng = folds, setting, Random(1)
+        self._prices: dict[tuple[object, ...], float] = {}
         self._half = half and setting.dropped_bits > 0
         # All pairs subtract the same way round, so each half of the line has one polarity.
         largest = max(folds, key=lambda fold: abs(fold.coefficient))
@@ -167,7 +168,11 @@ class GraphSearch:
         return fold.new // self._setting.block * self._setting.channels
 
     def _price(self, graph: Graph) -> float:
-        return price(Circuit(graph, self._setting))
+        # Small trees have few shapes, so the search often comes back to a graph.
+        key = (*map(tuple, graph.nodes), graph.shift)
+        if key not in self._prices:
+            self._prices[key] = price(Circuit(graph, self._setting))
+        return self._prices[key]
 
     def _plant(self, recipes: Recipes | None, loadable: bool, haste: float) -> _Forest:
         """Fill the buckets and give each a first tree. With no recipes, all folds go in one."""

@@ -25,6 +25,12 @@ def _tap_price(tap: int) -> float:
     return 0.0 if digits == 0 else 2 + 0.8 * (digits - 1) ** 0.75
 
 
+@lru_cache(maxsize=1 << 16)
+def _price_steps(tap: int) -> tuple[float, float]:
+    """What a step up and a step down add to a tap's price."""
+    return _tap_price(tap + 1) - _tap_price(tap), _tap_price(tap - 1) - _tap_price(tap)
+
+
 class Lattice:
     """The integer neighbours of one set of real pair taps."""
 
@@ -101,14 +107,13 @@ class Lattice:
             scale = min(sharpness / min(ripple, 4 * allowed), 8.0)
             up, down = (np.exp(scale * (sign * error - ripple)) for sign in (1, -1))
             # Tiny weights would become denormal floats, which are slow.
-            weights = np.maximum(np.r_[up, down], 1e-18).astype(np.float32)
+            weights = np.maximum(np.concatenate((up, down)), 1e-18).astype(np.float32)
 
             legal = (banned_until <= count) & (abs(taps[which] + direction) < 1 << shift)
             moves = np.flatnonzero(legal)
             extra = np.zeros(2 * pairs)
             if thrifty:
-                old, new = taps[which].tolist(), (taps[which] + direction).tolist()
-                extra = np.subtract(list(map(_tap_price, new)), list(map(_tap_price, old)))
+                extra = np.array(list(map(_price_steps, taps.tolist()))).T.ravel()
             if len(moves) > _SHORTLIST:
                 slope = self._basis @ ((up - down) / (up + down).sum()).astype(np.float32)
                 guess = slope[which] * direction * pressure / np.sqrt(allowed) + extra
@@ -118,7 +123,7 @@ class Lattice:
 
             steps = self._basis[which[moves]] * direction[moves, None].astype(np.float32)
             growth = np.exp(np.float32(scale) * steps)
-            growth = np.hstack([growth, 1 / growth])
+            growth = np.concatenate((growth, 1 / growth), axis=1)
             smooth = (growth * weights) @ growth.T
             smooth[which[moves, None] == which[moves]] = np.inf
             np.fill_diagonal(smooth, growth @ weights)  # The diagonal moves one tap alone.
