@@ -10,7 +10,7 @@ time = np.arange(4000) / FS
 truth = 0.5 + 0.35 * np.sin(2 * np.pi * TONE * time)
 signal = truth * np.cos(2 * np.pi * CARRIER * time)
 
-spec = Spec(fs=FS, band="5k:45k", rejection=70, output="envelope", optimize="none")
+spec = Spec(fs=FS, band="5k:45k", rejection=70, output="envelope", optimize="none", arch="parallel")
 design, (envelope,) = through_rtl(spec, signal)
 
 

@@ -9,7 +9,9 @@ time = np.arange(1500) / FS
 truth = 25e3 + 8e3 * np.sin(2 * np.pi * 400 * time)
 signal = 0.8 * np.cos(2 * np.pi * np.cumsum(truth) / FS)
 
-spec = Spec(fs=FS, band="10k:40k", rejection=70, output="frequency", optimize="none")
+spec = Spec(
+    fs=FS, band="10k:40k", rejection=70, output="frequency", optimize="none", arch="parallel"
+)
 _, (frequency,) = through_rtl(spec, signal)
 
 span = slice(100, -100)

@@ -8,7 +8,15 @@ FS, CARRIER, TONES = 48000, 12000, np.array([400, 1300, 3000])
 time = np.arange(6000) / FS
 voice = 0.3 * np.cos(2 * np.pi * np.outer(time, TONES)).sum(axis=1)
 
-spec = Spec(fs=FS, band="300:3400", rejection=60, shift=CARRIER, output="real", optimize="none")
+spec = Spec(
+    fs=FS,
+    band="300:3400",
+    rejection=60,
+    shift=CARRIER,
+    output="real",
+    optimize="none",
+    arch="serial",
+)
 _, (sideband,) = through_rtl(spec, voice)
 
 # 4800 samples make bins of 10 Hz.

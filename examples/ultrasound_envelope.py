@@ -12,7 +12,15 @@ echoes = sum(
     for arrival, height in ((4e-6, 0.9), (9.3e-6, 0.25), (15.1e-6, 0.5))
 )
 
-spec = Spec(fs=FS, band="1.5M:10M", rejection=50, input_bits=12, output="envelope", optimize="none")
+spec = Spec(
+    fs=FS,
+    band="1.5M:10M",
+    rejection=50,
+    input_bits=12,
+    output="envelope",
+    optimize="none",
+    arch="parallel",
+)
 _, (envelope,) = through_rtl(spec, echoes)
 
 WORST = abs(envelope - abs(scipy.signal.hilbert(echoes))).max()

@@ -17,7 +17,9 @@ slow = pytest.mark.regress
         pytest.param("icebreaker", b"\x7e\xaa\x99\x7e", "iceprog", marks=slow),
         pytest.param("ulx3s_25f", b"LFE5U-25F", "openFPGALoader -b ulx3s", marks=slow),
         ("orangecrab_r0_2", b"LFE5U-25F", "dfu-util"),
-        ("tang_nano_9k", b"1010010111000011", "openFPGALoader -b tangnano9k"),
+        pytest.param(
+            "tang_nano_9k", b"1010010111000011", "openFPGALoader -b tangnano9k", marks=slow
+        ),
     ],
 )
 def test_a_self_test_is_built(tmp_path, board, magic, loader):

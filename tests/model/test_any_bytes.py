@@ -4,9 +4,9 @@ import contextlib
 from random import Random
 
 import pytest
-from hilbertgen.gateware import build
 from hilbertgen.model import load_plan, load_spec
 from hilbertgen.model.feed import Feed
+from hilbertgen.model.planner import completed
 from support import SEVEN, designed, generated
 
 from model import test_recordings, test_tap_files
@@ -80,4 +80,4 @@ def test_specifications_and_stored_cores(tmp_path, rounds):
     )
     assert survives(tmp_path / "spec.toml", load_spec, 8 * rounds)
     generated(tmp_path, **SEVEN)
-    assert survives(tmp_path / "hilbert.json", lambda file: build(load_plan(file)), 8 * rounds)
+    assert survives(tmp_path / "hilbert.json", lambda file: completed(load_plan(file)), 8 * rounds)

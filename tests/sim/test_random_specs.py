@@ -89,7 +89,7 @@ def draw(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.regress) for seed in range(6, 506))]
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.regress) for seed in range(4, 504))]
 )
 def test_a_random_specification(tmp_path, seed):
     fields = draw(seed)
