@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -63,11 +64,31 @@ def place(synthesis: Synthesis, part: Part, seed: int) -> Placement:
 
     def make(folder: Path) -> None:
         shutil.copy(synthesis.folder / "top.json", folder)
-        run_nextpnr(part, arguments, folder)
+        pins = []
+        if part.family == "gowin":
+            (folder / "top.cst").write_text(_gowin_pins(part))
+            pins = ["--vopt", "cst=top.cst"]
+        run_nextpnr(part, arguments + pins, folder)
         (folder / "top.json").unlink()
 
     key = [synthesis.folder.name, part.nextpnr_flags, arguments, require(part.traits.nextpnr)]
     return read_placement(cached("placement", key, make))
+
+
+def _gowin_pins(part: Part) -> str:
+    """nextpnr chooses no pins on Gowin. Any will do, if the clock's is a global one."""
+    from apycula.chipdb import load_chipdb
+
+    file = resources.files("apycula") / f"{part.nextpnr_flags[-1].partition('=')[2]}.msgpack.xz"
+    database = load_chipdb(str(file))
+    if part.number not in database.packages:
+        raise ValueError(f"nextpnr does not know the part {part.number}")
+    package, die, _ = database.packages[part.number]
+    roles = {pin: names for pin, (_, names) in database.pinout[die][package].items()}
+    plain = [pin for pin, names in roles.items() if not names]
+    clocks = [pin for pin, names in roles.items() if len(names) == 1 and "GCLKT" in names[0]]
+    pins = {"clk": [*clocks, plain[-1]][0], "din": plain[0], "dout": plain[1]}
+    return "".join(f'IO_LOC "{port}" {pin};\n' for port, pin in pins.items())
 
 
 def _usage(log: str) -> dict[str, tuple[int, int]]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hilbertgen.boards import load_report, report
+from hilbertgen.boards.parts import bare_parts
 from support import SEVEN, edit, generated, rounded
 
 
@@ -41,12 +42,29 @@ def test_the_main_job(cli, caplog):
     assert not list(out.glob("report.*"))
 
 
-@pytest.mark.parametrize(("device", "untimed"), [("ice40-up5k", True), ("ecp5-25k", False)])
+@pytest.mark.parametrize(
+    ("device", "untimed"),
+    [("ice40-up5k", True), pytest.param("ecp5-25k", False, marks=pytest.mark.regress)],
+)
 def test_31_taps_take_8_dsp_blocks(tmp_path, device, untimed):
     generated(tmp_path, **rounded(31, arch="parallel"))
     result = report(tmp_path, device=device, seeds=1)
     assert result.dsp == 8
     assert bool(result.fmax_note) == untimed
+
+
+@pytest.mark.parametrize(
+    "device",
+    [
+        "gowin-9k",
+        *(pytest.param(d, marks=pytest.mark.regress) for d in bare_parts() if d != "gowin-9k"),
+    ],
+)
+def test_every_bare_part_can_be_measured(tmp_path, device):
+    generated(tmp_path, **SEVEN, input_bits=6)
+    result = report(tmp_path, device=device, seeds=1)
+    assert 20 < result.logic < 400
+    assert result.estimate or result.fmax_mhz > 30
 
 
 def test_too_big_and_too_slow_exit_1_with_advice(cli):
