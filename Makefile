@@ -8,7 +8,7 @@ READY := $(VENV)/.installed
 test: $(READY)  ## the tests that every change must pass
 	$(BIN)/pytest -q -n auto --dist worksteal
 
-regress: $(READY)  ## the wide matrix; about an hour
+regress: $(READY)  ## the wide matrix; it is slow
 	$(BIN)/pytest -q -n auto --dist worksteal -m regress
 
 demo: $(READY)
