@@ -31,6 +31,22 @@ def flow_depth(plan: Plan) -> int:
     return clocks * (1 + design.spec.backpressure) + 5
 
 
+def _valid_flags(plan: Plan, verilog: str) -> list[str]:
+    """The register that says a beat is there, in each clock of its way through the core.
+
+    Asserting each of them gives the solver stepping stones. Without them, a deep pipeline takes
+    it many minutes.
+    """
+    follows = {source: flag for flag, source in re.findall(r"(\w*valid\w*) <= (\w+);", verilog)}
+    flags = ["raw_valid" if plan.design.dc_block else "x_valid"]
+    while plan.clocks_per_beat == 1 and len(flags) < plan.latency:
+        halved = flags[-1] == "x_valid" and "input_even" in follows
+        if not (flag := follows.get("input_even" if halved else flags[-1])):
+            break
+        flags.append(flag)
+    return flags
+
+
 def check(plan: Plan, verilog: str, task: str, depth: int | None = None) -> Verdict:
     """`task` is hold, flow or cover. The properties go inside a copy of the module."""
     design, spec = plan.design, plan.design.spec
@@ -39,6 +55,7 @@ def check(plan: Plan, verilog: str, task: str, depth: int | None = None) -> Verd
         "properties.sv",
         plan,
         task=task,
+        flags=_valid_flags(plan, verilog),
         lead=1 + (design.dc_block.latency if design.dc_block else 0),
         halves=spec.decimate > spec.lanes,
         registers=re.findall(r"(?m)^ *reg (?:\[\d+:0\] )?(\w+)(?: =.*)?;$", verilog),

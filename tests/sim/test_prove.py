@@ -105,7 +105,9 @@ def test_a_planted_fault_fails_with_a_waveform(cli, old, new, broken):
 @slow
 def test_a_fault_that_one_input_in_billions_shows_is_found(tmp_path):
     generated(tmp_path, **SEVEN, arch="parallel")
-    edit(tmp_path / "hilbert.v", "] im = ", "] im = x_z4 == 16'h1234 && x_z6 == 16'h4321 ? 17'd0 : ")
+    edit(
+        tmp_path / "hilbert.v", "] im = ", "] im = x_z4 == 16'h1234 && x_z6 == 16'h4321 ? 17'd0 : "
+    )
     assert not prove(tmp_path).passed
 
 
