@@ -87,7 +87,7 @@ def test_one_file_reads_amaranths_private_modules():
 
 def test_only_their_own_files_and_the_tables_name_a_stage():
     named = importers(r"\w+/stages/(?!stage$).*")
-    assert outside(named, r"\w+/stages/.*|model/core/design|gateware/chain") == []
+    assert outside(named, r"\w+/stages/.*|model/core/chain|gateware/chain") == []
 
 
 def test_only_their_own_files_and_the_tables_name_a_kind_of_filter():

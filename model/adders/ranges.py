@@ -1,9 +1,7 @@
 """How large each word of a graph can grow."""
 
-from ..common.words import word_range
+from ..common.words import Range, word_range
 from .graph import Both, Graph, One, Pair, Sum
-
-Range = tuple[int, int]
 
 
 def _scaled(ends: Range, factor: int) -> Range:

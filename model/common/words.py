@@ -3,8 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+Range = tuple[int, int]
+"""The least and the greatest value."""
 
-def word_range(bits: int) -> tuple[int, int]:
+
+def word_range(bits: int) -> Range:
     return -(1 << bits - 1), (1 << bits - 1) - 1
 
 
@@ -67,7 +70,7 @@ def check_range(name: str, value: object, low: int, high: int) -> None:
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
 
 
-def check_ranges(owner: object, **limits: tuple[int, int]) -> None:
+def check_ranges(owner: object, **limits: Range) -> None:
     for name, (low, high) in limits.items():
         check_range(name, getattr(owner, name), low, high)
 

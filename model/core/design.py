@@ -5,56 +5,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.response import Band
 from ..common.units import Rows, format_delay, format_frequency
-from ..common.words import round_off, signed_bits, word_range
+from ..common.words import Range, round_off, signed_bits, word_range
 from ..spec import Spec
-from ..stages.combine import Combine
-from ..stages.cordic import MAX_BITS
-from ..stages.dc_block import DcBlock
-from ..stages.detector import Detecting, Detector
-from ..stages.log_envelope import LogEnvelope
-from ..stages.mixer import BoundedMixer, Mixer
-from ..stages.quarter_turns import QuarterTurns
-from ..stages.root_detector import RootDetector
-from ..stages.saturate import Saturate, SaturateAgain
-from ..stages.shifter import Shifter
-from ..stages.sine_table import NarrowSineTable, SineTable
-from ..stages.stage import (
-    Field,
-    Samples,
-    Stage,
-)
-from ..stages.trim import Trim
-from ..stages.trimmed_detector import TrimmedDetector
+from ..stages.stage import Field, Samples, Stage
+from .chain import Chain, check_width, combined_bits
 from .filtering import Filter, Filtering
 from .framing import Framing
 from .panel import Panel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Range = tuple[int, int]
-Place = tuple[type[Stage], ...]
-# A row is one place in the chain. Where it has several methods, the last is that of format 1.
-BEFORE_FILTER: tuple[Place, ...] = ((DcBlock,),)
-AFTER_FILTER: tuple[Place, ...] = (
-    (Trim,),
-    (Combine,),
-    (Saturate,),
-    (QuarterTurns, BoundedMixer, SineTable, NarrowSineTable, Mixer),
-    (TrimmedDetector, RootDetector, Detector),
-    (LogEnvelope,),
-    (SaturateAgain,),
-)
-METHODS = {kind.method for place in AFTER_FILTER for kind in place} - {""}
-FIRST_METHODS = tuple(place[-1].method for place in AFTER_FILTER if place[-1].method)
-_S = TypeVar("_S", bound=Stage)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,12 +54,7 @@ class Design(ABC):
                 "--packets align takes out whole samples, and an even number of taps delays by "
                 "half a sample more: use odd --taps, or --packets pass"
             )
-        limit = MAX_BITS if self.spec.mixes or self.spec.detects else 64
-        if self.output_bits > limit:
-            raise ValueError(
-                f"I and Q would be {self.output_bits} bits wide and the limit is {limit}: "
-                "give fewer --fraction-bits, or --output-bits"
-            )
+        check_width(self.spec, self.output_bits)
 
     @property
     @abstractmethod
@@ -359,8 +321,8 @@ class Design(ABC):
     @cached_property
     def full_bits(self) -> int:
         """The width at which neither I nor Q can overflow."""
-        combine = Combine.wanted(self.spec, Filtering(self).gives(Samples(self.inputs)))
-        return combine.bits if combine else self.filter_bits
+        filtered = Filtering(self).gives(Samples(self.inputs))
+        return combined_bits(self.spec, filtered) or self.filter_bits
 
     @property
     def output_bits(self) -> int:
@@ -377,17 +339,9 @@ class Design(ABC):
         return tuple(Field(name, self.spec.input_bits, 1) for name in names)
 
     @cached_property
-    def _chain(self) -> tuple[tuple[Stage, ...], Samples, list[list[str]]]:
-        spec, stages, offers = self.spec, list[Stage](), []
-        samples = Samples(self.inputs, spec.fs, self.unit_band)
-        for place in (*BEFORE_FILTER, None, *AFTER_FILTER):
-            found = [kind.wanted(spec, samples) for kind in place] if place else [Filtering(self)]
-            if able := [stage for stage in found if stage]:
-                offered = [stage for stage in able if stage.is_offered(spec)] or able
-                stages.append(next((s for s in able if s.method in self.methods), offered[0]))
-                offers += [[stage.method for stage in offered]] if stages[-1].method else []
-                samples = stages[-1].gives(samples)
-        return tuple(stages), samples, offers
+    def _chain(self) -> Chain:
+        samples = Samples(self.inputs, self.spec.fs, self.unit_band)
+        return Chain.around(Filtering(self), self.spec, samples, self.methods)
 
     @property
     def methods_in_use(self) -> tuple[str, ...]:
@@ -395,26 +349,22 @@ class Design(ABC):
 
     @property
     def methods_on_offer(self) -> list[list[str]]:
-        """For each stage that has a method."""
-        return self._chain[2]
+        return self._chain.methods_on_offer
 
     @property
     def stages(self) -> tuple[Stage, ...]:
         """From the input to the output, with the filter as one."""
-        return self._chain[0]
+        return self._chain.stages
 
-    def _stage(self, kind: type[_S]) -> _S | None:
-        return next((stage for stage in self.stages if isinstance(stage, kind)), None)
-
-    dc_block = property(lambda self: self._stage(DcBlock))
-    mixer = property(lambda self: self._stage(Shifter))
-    detector = property(lambda self: self._stage(Detecting))
+    dc_block = property(lambda self: self._chain.dc_block)
+    mixer = property(lambda self: self._chain.mixer)
+    detector = property(lambda self: self._chain.detector)
 
     @cached_property
     def outputs(self) -> tuple[Field, ...]:
         """A wide `--output-bits` only extends the sign of an amplitude."""
         bits = self.spec.output_bits
-        fields = self._chain[1].fields
+        fields = self._chain.gives.fields
         return tuple(f._replace(bits=bits) if bits and f.is_amplitude else f for f in fields)
 
     @property

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.response import gain_curve
-from ..filters.masked import Level, gap_of, partial_responses
+from ..filters.masked import Level, delay_before, gap_of, partial_responses
 
 Pair = tuple[int, int]
 """A level, and a distance from its centre."""
@@ -169,10 +169,6 @@ class Masking:
             step = max(gap_of(at) // 4, 2)
             found += [(at, distance) for distance in range(step if at else 1, last + 1, step)]
         return [pair for pair in found if pair not in pairs]
-
-
-def delay_before(masks: Sequence[int], level: int) -> int:
-    return sum(order * gap_of(at) // 2 for at, order in enumerate(masks[:level]))
 
 
 def first_pairs(masks: Sequence[int], per_level: int, reach: int) -> list[Pair]:

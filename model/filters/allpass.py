@@ -16,8 +16,8 @@ import numpy as np
 from ..chip import Chip, Cost, flip_flop_cost, line_cost, memory_cost, multiplier_cost, total_cost
 from ..common.response import Band
 from ..common.units import Rows, format_delay, plural, with_prefix
-from ..common.words import round_off, signed_bits
-from ..core.design import Design, Range
+from ..common.words import Range, round_off, signed_bits
+from ..core.design import Design
 from ..core.panel import Panel
 from ..core.plan import Architecture, Plan
 

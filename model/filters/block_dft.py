@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..chip import Chip, flip_flop_cost, memory_cost, multiplier_cost, total_cost
 from ..common.units import Rows, format_delay
-from ..common.words import round_off, signed_bits
-from ..core.design import Design, Range
+from ..common.words import Range, round_off, signed_bits
+from ..core.design import Design
 from ..core.panel import Panel
 from ..core.plan import Architecture, Plan
 from ..spec import Spec

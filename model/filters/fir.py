@@ -11,8 +11,8 @@ import numpy as np
 from ..adders.graph import Fold, Graph, One, Product
 from ..adders.truncation import error_of, evaluated
 from ..common.units import Rows, plural
-from ..common.words import odd_part, round_off, word_range
-from ..core.design import Design, Range
+from ..common.words import Range, odd_part, round_off, word_range
+from ..core.design import Design
 from ..core.filtering import Filter
 from ..spec import MAX_TAPS, Spec
 from .linear_phase import LinearPhaseDesign

@@ -11,8 +11,7 @@ import numpy as np
 from ..common.options import whole
 from ..common.response import TWICE_DB
 from ..common.units import Rows, plural
-from ..common.words import signed_bits
-from ..core.design import Range
+from ..common.words import Range, signed_bits
 from ..core.panel import Panel
 from ..spec import MAX_TAPS, Spec
 from .bandpass import BandpassDesign

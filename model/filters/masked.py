@@ -11,7 +11,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +19,7 @@ from numpy.typing import ArrayLike
 from ..adders.graph import Fold
 from ..common.options import whole
 from ..common.units import Rows, plural
-from ..common.words import round_off, signed_bits
-from ..core.design import Range
+from ..common.words import Range, round_off, signed_bits
 from .linear_phase import LinearPhaseDesign
 
 MOST_SPAN, MOST_DB = (1 << 17) - 1, 120
@@ -40,10 +38,14 @@ def gap_of(level: int) -> int:
     return 2 << level
 
 
+def delay_before(masks: Sequence[int], level: int) -> int:
+    """Of the masks that this level's sum passes through."""
+    return sum(order * gap_of(at) // 2 for at, order in enumerate(masks[:level]))
+
+
 def mask_delays(levels: Sequence[Level]) -> list[int]:
-    """For each level, the delay of the masks that its sum passes through."""
-    delays = (level.mask * gap_of(at) // 2 for at, level in enumerate(levels[:-1]))
-    return list(accumulate(delays, initial=0))
+    masks = [level.mask for level in levels]
+    return [delay_before(masks, at) for at in range(len(levels))]
 
 
 def delay_of(levels: Sequence[Level]) -> int:

@@ -18,8 +18,7 @@ import numpy as np
 from ..chip import Chip, Cost, memory_cost, total_cost
 from ..common.options import whole
 from ..common.units import Rows
-from ..common.words import signed_bits
-from ..core.design import Range
+from ..common.words import Range, signed_bits
 from ..core.plan import Architecture, Plan
 from ..spec import Spec
 from ..stages.stage import Pace

@@ -13,7 +13,8 @@ from ..chip import CELL_FAMILIES, Estimate
 from ..common.files import StrPath, read_text
 from ..common.options import frequency_pair, one_of, whole
 from ..common.words import signed_bits, whole_bytes
-from ..core.design import FIRST_METHODS, METHODS, Design
+from ..core.chain import FIRST_METHODS, METHODS
+from ..core.design import Design
 from ..core.plan import Plan
 from ..filters.kinds import architecture_of, kind_of, one_filter
 from ..spec import MAX_PIPELINE, Spec, spec_fields
