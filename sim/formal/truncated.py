@@ -9,9 +9,9 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 from ...model.adders.graph import Both, Graph, Pair, Sum
-from ...model.adders.ranges import Range, ranges_of
+from ...model.adders.ranges import ranges_of
 from ...model.common.errors import Mismatch
-from ...model.common.words import signed_bits, word_range
+from ...model.common.words import Range, signed_bits, word_range
 from .literals import Bits, Logic, extended, inverted
 
 

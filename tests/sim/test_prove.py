@@ -145,7 +145,7 @@ RESET = "reset brings back the power-up state"
 STEP = "each sample takes one step of the all-pass recurrence"
 COUNTER = """  reg [10:0] idle = 0;
   always @(posedge clk) idle <= rst || x_advance ? 0 : idle + !idle[10];
-  always @(posedge clk) begin"""
+"""
 SUM = "the output is the rounded convolution"
 NARROW = SEVEN | {"arch": "parallel", "input_bits": 8}
 FAULTS = {
@@ -197,7 +197,7 @@ FAULTS = {
     "a long gap loses a sample": (
         SEVEN | {"arch": "parallel"},
         [
-            (r"  always @\(posedge clk\) begin", COUNTER),
+            (r"(?s)\A(.*?)(?=  always @\(posedge clk\) begin)", rf"\1{COUNTER}"),
             (r"x_z1_n <= x_n", "x_z1_n <= idle[10] ? 16'hffff : x_n"),
         ],
         IDLE,

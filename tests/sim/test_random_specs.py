@@ -162,6 +162,8 @@ def test_a_random_specification(tmp_path, seed):
         assert not list(tmp_path.iterdir())
         return
     assert verify(tmp_path, seed=seed).failures == [], fields
+    if fields.get("language") == "vhdl":
+        assert verify(tmp_path, sim="ghdl", seed=seed).failures == [], fields
     name = fields.get("name", "hilbert")
     assert "%Warning" not in verilator(
         ["--lint-only", "-Wall", f"{name}.vlt", f"{name}.v"], tmp_path
