@@ -24,9 +24,10 @@ def plan(design: Design, chip: Chip | None = None) -> Plan:
     """Build the design as its specification asks. `chip` is what `board` or `device` names."""
     spec = design.spec
     if chip is None and (spec.board or spec.device):
+        named = repr(spec.board) if spec.board else f"device={spec.device!r}"
         raise ValueError(
             "the specification names a board or device, so plan() needs its chip: pass "
-            "hilbertgen.boards.find_target(name).chip"
+            f"hilbertgen.boards.find_target({named}).chip"
         )
     chosen = sketch(design, chip)
     warn_of_clock(chosen, chip)

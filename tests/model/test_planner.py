@@ -90,3 +90,12 @@ def test_a_clock_beyond_the_target_gets_a_warning(monkeypatch, fields, way_out):
     monkeypatch.setattr(log, "warning", lambda text, *values: said.append(text % values))
     planned(31, **{"arch": "parallel"} | fields)
     assert [way_out in warning for warning in said] == ([True] if way_out else [])
+
+
+@pytest.mark.parametrize("target", [{"board": "icebreaker"}, {"device": "ice40-up5k"}])
+def test_the_call_that_a_missing_chip_suggests_works(target):
+    made = designed(**rounded(7, **target))
+    with pytest.raises(ValueError, match="needs its chip") as refusal:
+        plan(made)
+    call = str(refusal.value).partition("hilbertgen.boards.")[2]
+    assert eval(call, {"find_target": find_target}).logic == 5280

@@ -76,7 +76,7 @@ def test_a_band_pass_meets_all_of_its_goals(fields):
     (low, high), f = made.band, np.linspace(-0.5, 0.5, 20001)
     inside, outside = f[(f >= low) & (f <= high)], f[(f <= low - 0.04) | (f >= high + 0.04)]
     assert abs(20 * np.log10(response(made, inside) / 2)).max() <= 0.101
-    assert 20 * np.log10(response(made, outside) / 2).max() <= -fields.get("stopband", 55)
+    assert 20 * np.log10(response(made, outside).max() / 2) <= -fields.get("stopband", 55)
     assert 20 * np.log10(response(made, inside) / response(made, -inside)).min() >= 55
     assert image_db(made, (low + high) / 2) >= 55
 
