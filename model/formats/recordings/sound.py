@@ -4,7 +4,7 @@ import io
 import re
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,7 +38,10 @@ class _Tail(io.FileIO):
     start = 0
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        return super().seek(offset + self.start * (whence == 0), whence) - self.start
+        # A damaged length can ask for an impossible place, and libsndfile cannot pass an error on.
+        with suppress(OSError):
+            super().seek(offset + self.start * (whence == 0), whence)
+        return self.tell()
 
     def tell(self) -> int:
         return super().tell() - self.start
@@ -74,7 +77,7 @@ def _find_samples(path: Path) -> _Wav | None:
 
 
 def _info(path: Path, wav: _Wav | None) -> Any:
-    with path.open("rb") as file:
+    with _Tail(path) as file:
         if not (wav and wav.is_unset):
             return soundfile.info(file)
         head = bytearray(file.read(min(wav.start + min(wav.there, 4096), 1 << 24)))

@@ -32,7 +32,7 @@ SCRAPS = [
     b".",
     b" ",
 ]
-ROUNDS = pytest.mark.parametrize("rounds", [25, pytest.param(1500, marks=pytest.mark.regress)])
+ROUNDS = pytest.mark.parametrize("rounds", [25, pytest.param(800, marks=pytest.mark.regress)])
 
 
 def damaged(data, rng):

@@ -1,6 +1,7 @@
 import errno
 import json
 import struct
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -228,3 +229,13 @@ def test_a_wav_file_is_refused_where_its_byte_rate_would_overflow(tmp_path):
     with write.open_results(path, made, 5e8) as put:
         put(np.ones((4, 2), dtype=int))
     assert struct.unpack_from("<II", path.read_bytes(), 24) == (500_000_000, 2_000_000_000)
+
+
+def test_an_impossible_length_prints_no_traceback(tmp_path, monkeypatch):
+    file, ignored = tmp_path / "rf64.wav", []
+    monkeypatch.setattr(sys, "unraisablehook", ignored.append)
+    sound("FLOAT", format="RF64")(file)
+    data = file.read_bytes()
+    file.write_bytes(data[:34] + b"\xfa" + data[35:])
+    np.testing.assert_array_equal(np.concatenate(list(Feed(file, designed(**DESIGN)))), CODES)
+    assert ignored == []
