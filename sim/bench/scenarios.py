@@ -98,7 +98,9 @@ def scenarios(plan: Plan, seed: int) -> dict[str, list[Burst]]:
             noisy(),
         ],
     }
-    found |= {name: [burst(samples)] for name, samples in design.hard_inputs(count, rng).items()}
+    for name, samples in design.hard_inputs(count, rng).items():
+        # Some registers matter only for these samples, and they too must hold in a stall.
+        found[name] = [burst(samples), burst(samples[: len(samples) // 2], gaps=0.2, stalls=0.5)]
     if 1 < plan.clocks_per_beat <= 64 and design.block == 1:
         # A slow core has counters that reset leaves running, in any phase.
         found["reset_in_any_phase"] = [

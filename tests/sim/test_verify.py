@@ -41,6 +41,13 @@ def test_a_planted_fault_is_found(cli, file, old, new, message):
     assert ElementTree.parse("out/verify.xml").findall(".//failure")
 
 
+def test_a_tie_that_is_forgotten_in_a_stall_is_found(tmp_path):
+    generated(tmp_path, **rounded(11, arch="parallel"))
+    step = "not_tie15 <= not_tie15_next;"
+    edit(tmp_path / "hilbert.v", step, f"end {step} if (run) begin")
+    assert any(said.startswith("rounding_ties") for said in verify(tmp_path).failures)
+
+
 def test_junit_waves_and_a_second_run_that_compiles_nothing(tmp_path, caplog):
     generated(tmp_path, **CORE)
     assert verify(tmp_path, sim="icarus", waves=True).passed
