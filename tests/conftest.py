@@ -11,8 +11,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_collection_modifyitems(items):
-    """Yosys takes two minutes to start the first time, so one worker begins with that."""
-    items.sort(key=lambda item: "boards" not in item.path.parts[-3:])
+    """One worker begins with Yosys's slow first start, and then the manual's long builds."""
+    items.sort(key=lambda i: ("boards" not in i.path.parts[-3:], i.path.name != "test_docs.py"))
 
 
 @pytest.fixture

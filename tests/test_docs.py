@@ -1,6 +1,7 @@
 """Every example in the manual runs. Those that place and route wait for `make regress`."""
 
 import itertools
+import json
 import re
 import shlex
 import tomllib
@@ -23,7 +24,6 @@ def blocks(page, language):
 
 def commands(page):
     lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
-    lines += [f"hilbertgen build --seeds 1 {flags}" for flags, _, _ in jobs(page)]
     return [shlex.split(line)[1:] for line in lines if line.startswith("hilbertgen ")]
 
 
@@ -38,6 +38,17 @@ def test_the_cost_of_each_job_is_in_the_page_that_it_cites():
         logic, dsp, ram = re.findall(r"\d+", cost)
         row = rf"\| {logic}( of \d+)? \| {dsp} \| {ram} \||{cost}"
         assert re.search(row, (ROOT / source).read_text()), cost
+
+
+@pytest.mark.parametrize("measured", [False, pytest.param(True, marks=pytest.mark.regress)])
+@pytest.mark.parametrize(("flags", "cost"), [job[:2] for job in jobs(PAGES[0])])
+def test_a_job_costs_what_the_readme_says(cli, flags, cost, measured):
+    Spec(**spec_flags(parse(f"build {flags}".split())))
+    if measured:
+        cli(f"build --seeds 1 {flags} -o out")
+        report = json.loads(Path("out/report.json").read_text())
+        stated = [int(count) for count in re.findall(r"\d+", cost)]
+        assert [report[kind] for kind in ("logic", "dsp", "bram")] == stated
 
 
 @pytest.mark.parametrize("everything", [False, pytest.param(True, marks=pytest.mark.regress)])

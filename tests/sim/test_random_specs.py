@@ -1,6 +1,7 @@
-"""Any specification is either refused cleanly, or gives hardware that equals the model."""
+"""Any specification is either refused for a true reason, or gives hardware that equals the model."""
 
 import dataclasses
+import re
 from random import Random
 
 import pytest
@@ -150,17 +151,28 @@ def test_the_draws_use_every_flag():
     assert drawn == {field.name for field in dataclasses.fields(Spec)}
 
 
+def mended(folder, fields):
+    """Generate it. A refusal is true if taking away the first flag that it blames lifts it."""
+    lifted = None
+    while True:
+        try:
+            generated(folder, **fields)
+            return fields
+        except ValueError as refusal:
+            assert str(refusal) != lifted, fields
+            lifted = str(refusal)
+        assert not list(folder.iterdir())
+        named = [flag.replace("-", "_") for flag in re.findall(r"--([\w-]+)", lifted)]
+        blamed = [flag for flag in named if flag != "band" and fields.get(flag) is not None]
+        assert blamed, (lifted, fields)
+        fields = {flag: value for flag, value in fields.items() if flag != blamed[0]}
+
+
 @pytest.mark.parametrize(
     "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.regress) for seed in SEEDS[4:])]
 )
 def test_a_random_specification(tmp_path, seed):
-    fields = draw(seed)
-    try:
-        generated(tmp_path, **fields)
-    except ValueError as refusal:
-        assert "--" in str(refusal), fields  # It names a flag, so it is no accident.
-        assert not list(tmp_path.iterdir())
-        return
+    fields = mended(tmp_path, draw(seed))
     assert verify(tmp_path, seed=seed).failures == [], fields
     if fields.get("language") == "vhdl":
         assert verify(tmp_path, sim="ghdl", seed=seed).failures == [], fields
