@@ -34,21 +34,20 @@ def jobs(page):
 
 def test_the_cost_of_each_job_is_in_the_page_that_it_cites():
     assert jobs(PAGES[0])
-    for _, cost, source in jobs(PAGES[0]):
+    for flags, cost, source in jobs(PAGES[0]):
+        Spec(**spec_flags(parse(f"build {flags}".split())))
         logic, dsp, ram = re.findall(r"\d+", cost)
         row = rf"\| {logic}( of \d+)? \| {dsp} \| {ram} \||{cost}"
         assert re.search(row, (ROOT / source).read_text()), cost
 
 
-@pytest.mark.parametrize("measured", [False, pytest.param(True, marks=pytest.mark.regress)])
+@pytest.mark.regress
 @pytest.mark.parametrize(("flags", "cost"), [job[:2] for job in jobs(PAGES[0])])
-def test_a_job_costs_what_the_readme_says(cli, flags, cost, measured):
-    Spec(**spec_flags(parse(f"build {flags}".split())))
-    if measured:
-        cli(f"build --seeds 1 {flags} -o out")
-        report = json.loads(Path("out/report.json").read_text())
-        stated = [int(count) for count in re.findall(r"\d+", cost)]
-        assert [report[kind] for kind in ("logic", "dsp", "bram")] == stated
+def test_a_job_costs_what_the_readme_says(cli, flags, cost):
+    cli(f"build --seeds 1 {flags} -o out")
+    report = json.loads(Path("out/report.json").read_text())
+    stated = [int(count) for count in re.findall(r"\d+", cost)]
+    assert [report[kind] for kind in ("logic", "dsp", "bram")] == stated
 
 
 @pytest.mark.parametrize("everything", [False, pytest.param(True, marks=pytest.mark.regress)])

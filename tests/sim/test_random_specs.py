@@ -1,4 +1,4 @@
-"""Any specification is either refused for a true reason, or gives hardware that equals the model."""
+"""Any specification is refused for a true reason, or gives hardware that equals the model."""
 
 import dataclasses
 import re
