@@ -3,6 +3,10 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
+# The tests start hundreds of Pythons. With no bytecode kept, each compiles NumPy and SciPy again.
+unexport PYTHONDONTWRITEBYTECODE
+export PYTHONPYCACHEPREFIX := $(CURDIR)/build/bytecode
+
 .PHONY: test regress demo lint format bench pins clean
 
 test: $(READY)  ## the tests that every change must pass
