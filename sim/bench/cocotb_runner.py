@@ -17,7 +17,7 @@ from ...model.core.plan import Plan
 from ...model.store.core_json import dumps, plan_to_json
 from ..tools.runner import run_tool
 from ..tools.simulators import ICARUS_HINT, bench_obstacle, python_library
-from ..tools.verilate import compile_model
+from ..tools.verilate import QUICK_BUILD, compile_model
 from .checker import Outcome
 from .coverage import read_coverage
 
@@ -102,8 +102,9 @@ def _with_verilator(
     if coverage:
         flags += ["--coverage-line", "--coverage-toggle"]
         runtime.append("verilated_cov")
-    cxx = ["-O0" if sum(map(len, sources.values())) > _LARGE_SOURCE else "-Og"]
-    cxx += [f"-DVM_TRACE={int(waves)}", f"-DVM_COVERAGE={int(coverage)}", f"-L{libraries}"]
+    cxx = ["-O0" if sum(map(len, sources.values())) > _LARGE_SOURCE else QUICK_BUILD]
+    cxx += ["-DVM_TRACE=1"] if waves else []  # Even as 0, it rules out the precompiled headers.
+    cxx += [f"-DVM_COVERAGE={int(coverage)}", f"-L{libraries}"]
     cxx += ["-Xlinker", "-rpath", "-Xlinker", str(libraries), "-lcocotbvpi_verilator"]
     files = {"ports.vlt": f"`verilator_config\n{public}", **sources}
     binary = compile_model(
