@@ -144,6 +144,7 @@ def rarer(fields, kind, sometimes):
 
 
 SEEDS = range(120)
+QUICK = (1, 2, 3)  # Seed 0 is a serial DFT in VHDL, which takes GHDL minutes.
 
 
 def test_the_draws_use_every_flag():
@@ -169,7 +170,8 @@ def mended(folder, fields):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.regress) for seed in SEEDS[4:])]
+    "seed",
+    [pytest.param(seed, marks=() if seed in QUICK else pytest.mark.regress) for seed in SEEDS],
 )
 def test_a_random_specification(tmp_path, seed):
     fields = mended(tmp_path, draw(seed))
