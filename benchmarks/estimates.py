@@ -1,6 +1,7 @@
-"""The planner's estimate of logic against what nextpnr packs. It exits 1 beyond 20%.
+"""The planner's estimate of logic against the count that `report` gives. It exits 1 beyond 20%.
 
-Packing settles the counts that `report` gives, so nothing is placed or routed.
+That count is nextpnr's after packing, so nothing is placed or routed. For AMD and Intel parts it is
+Yosys's. `estimates.py xc7 cyclonev` measures only those devices.
 """
 
 import sys
@@ -9,15 +10,19 @@ from concurrent.futures import ProcessPoolExecutor
 
 from hilbertgen.boards import find_target, generate
 from hilbertgen.boards.placement import pack
-from hilbertgen.boards.synthesis import synthesise, wrapper_cells
+from hilbertgen.boards.synthesis import count, synthesise, wrapper_cells
 from hilbertgen.model import Spec
 from hilbertgen.model.store.results import open_core
 
-DEVICES = ("gowin-9k", "ice40-up5k", "ecp5-25k", "lcmxo2-1200hc-4tg144")
+SMALL_DEVICES = ("gowin-9k", "lcmxo2-1200hc-4tg144")
+DEVICES = ("ice40-up5k", "ecp5-25k", "xc7", "cyclonev", *SMALL_DEVICES)
 FIR = {"fs": "1M", "band": "50k:450k", "optimize": "none", "input_bits": 12, "coeff_bits": 12}
 TINY = FIR | {"taps": 7, "coeff_bits": 6, "arch": "shift-add"}
 AUDIO = {"fs": "48k", "band": "20:20k", "filter": "iir", "arch": "serial", "clock": "27M"}
+MASKED = {"filter": "masked", "band": "0.01:0.49", "rejection": 40, "optimize": "none"}
+SSB = {"fs": "48k", "band": "300:3000", "rejection": 40, "optimize": "none", "clock": "24M"}
 # fmt: off
+# The costs were fitted to these, and to the next two groups.
 CORES = {
     "stereo all-pass shifter": AUDIO | {"channels": 2, "input_bits": 24, "shift": 5,
                                         "output": "real"},
@@ -35,30 +40,78 @@ CORES = {
     "polar, shared": TINY | {"output": "polar", "clock": "32M"},
     "frequency, unrolled": TINY | {"output": "frequency", "input_bits": 8, "phase_bits": 10},
 }
+NEWER_CORES = {
+    "masked, parallel": MASKED | {"arch": "parallel", "input_bits": 12},
+    "masked, serial": MASKED | {"arch": "serial"},
+    "pipelined DFT": {"filter": "fft", "block": 32, "arch": "parallel", "input_bits": 10},
+    "down-converter": {"fs": "10M", "carrier": "2.1M", "band": "-20k:20k", "decimate": 100,
+                       "input_bits": 12, "tunable": True, "clock": "10M"},
+    "up-converter": SSB | {"interpolate": 100, "shift": "1.1M", "output": "real", "clock": "9.6M"},
+    "interpolator": SSB | {"fs": "8k", "interpolate": 6},
+    "sidebands": SSB | {"complex_input": True, "output": "sidebands"},
+    "packets, logarithm": TINY | {"channels": 2, "packets": "align", "output": "log-envelope"},
+    "table mixer": TINY | {"shift": "123k", "mixer": "table", "backpressure": False},
+    "tunable table mixer": FIR | {"taps": 15, "arch": "parallel", "input_bits": 14, "tunable": True,
+                                  "mixer": "table", "output": "real", "shift": "77k"},
+    "parallel, 31 taps": FIR | {"taps": 31, "arch": "parallel", "input_bits": 16, "coeff_bits": 16},
+}
+IN_SLICES = {
+    f"{arch}, in slices": NEWER_CORES["parallel, 31 taps"] | {"arch": arch, "primitives": True}
+    for arch in ("parallel", "serial")
+}
+# No cost was fitted to these.
+OTHER_CORES = {
+    "voice": {"fs": "8k", "band": "300:3400", "rejection": 50, "input_bits": 12, "arch": "serial"},
+    "shift-add, 4 channels": FIR | {"taps": 23, "arch": "shift-add", "channels": 4},
+    "masked, shift-add": MASKED | {"band": "0.02:0.48", "arch": "shift-add", "input_bits": 10},
+    "decimating band-pass": {"fs": "2M", "band": "300k:380k", "filter": "bandpass", "decimate": 8,
+                             "rejection": 40, "optimize": "none", "clock": "8M"},
+    "phase meter": {"fs": "20M", "carrier": "3.3M", "band": "-50k:50k", "decimate": 64,
+                    "input_bits": 10, "channels": 2, "lanes": 2, "output": "phase", "clock": "20M"},
+    "envelope, low-pass": {"fs": "50k", "band": "2k:20k", "rejection": 40, "optimize": "none",
+                           "output": "envelope", "lowpass": "1k", "decimate": 8, "clock": "12M"},
+    "DFT, packets": {"fs": "8k", "filter": "fft", "block": 256, "packets": "align"},
+}
 # fmt: on
 
 
+def cores_for(device):
+    """The newer cores are not measured on the small parts, which lack DSP or RAM for most."""
+    if device in SMALL_DEVICES:
+        return CORES
+    return CORES | NEWER_CORES | (IN_SLICES if device == "xc7" else {}) | OTHER_CORES
+
+
 def estimate_and_count(fields, device):
-    """Logic cells, DSP blocks and RAM blocks: the planner's, and nextpnr's."""
+    """Logic cells, DSP blocks and RAM blocks: the planner's, and the tools'."""
     part = find_target(device=device).part
     with tempfile.TemporaryDirectory() as folder:
         plan = generate(Spec(**fields, device=device), folder)
         synthesis = synthesise(open_core(folder), part)
+    if not part.is_open:
+        cells = count(synthesis.core, part.traits)
+        return tuple(plan.estimate), (cells.logic, cells.dsp, cells.bram)
     used = {kind: number for kind, (number, _) in pack(synthesis, part).usage.items()}
     logic = used["logic"] - wrapper_cells(synthesis, part)["logic"]
     return tuple(plan.estimate), (logic, used.get("dsp", 0), used.get("bram", 0))
 
 
-def compare(job):
-    label, device = job
-    estimate, packed = estimate_and_count(CORES[label], device)
-    error = estimate[0] / packed[0] - 1
-    print(f"{device:20} {label:32} estimate {estimate}, packed {packed}: {error:+.0%}", flush=True)
-    return abs(error)
+def compare(device, label):
+    estimate, counted = estimate_and_count(cores_for(device)[label], device)
+    error = estimate[0] / counted[0] - 1
+    print(f"{device:20} {label:32} estimate {estimate}, count {counted}: {error:+.0%}", flush=True)
+    return error
 
 
 if __name__ == "__main__":
+    jobs = [(device, label) for device in sys.argv[1:] or DEVICES for label in cores_for(device)]
     with ProcessPoolExecutor() as pool:
-        worst = max(pool.map(compare, [(label, device) for device in DEVICES for label in CORES]))
-    print(f"worst error: {worst:.0%}")
-    sys.exit(worst > 0.2)
+        errors = dict(zip(jobs, pool.map(compare, *zip(*jobs, strict=True)), strict=True))
+    for device in dict(jobs):
+        for title, cores in (
+            ("fitted", CORES | NEWER_CORES | IN_SLICES),
+            ("not fitted", OTHER_CORES),
+        ):
+            if found := [errors[device, label] for label in cores if (device, label) in errors]:
+                print(f"{device:20} {title:12} {min(found):+.0%} to {max(found):+.0%}")
+    sys.exit(max(map(abs, errors.values())) > 0.2)

@@ -10,8 +10,10 @@ from baseline import baseline_verilog
 from hilbertgen.boards import generate, verify_netlist
 from hilbertgen.boards.devices.targets import target_of
 from hilbertgen.boards.measure import measure
+from hilbertgen.boards.synthesis import synthesise
 from hilbertgen.model import Spec
 from hilbertgen.model.store.results import open_core
+from logic_depth import deepest_logic
 
 FREE_RUNNING = {"rounding": "truncate", "backpressure": False, "arch": "shift-add"}
 SHORT = FREE_RUNNING | {"band": (0.05, 0.45), "taps": 31, "optimize": "none"}
@@ -43,6 +45,7 @@ CONTESTS = [
         "same taps, `parallel`": {"arch": "parallel"},
         "same taps, `parallel --primitives`": {"arch": "parallel"} | CELLS,
         "same taps, 8 lanes": {"lanes": 8},
+        "same taps, 8 lanes, `faithful`": FAITHFUL | {"lanes": 8},
         "`--output envelope`": ENVELOPE,
         "`--output polar`": POLAR,
         "`--output polar --primitives`": POLAR | CELLS,
@@ -54,6 +57,15 @@ CONTESTS = [
         "`--shift --tunable`, backpressure": TUNABLE | STALLS,
     }),
 ]  # fmt: skip
+ARTY = SHORT | {"board": "arty_a7_35", "rounding": "half-even", "arch": "parallel"}
+# Each is built as portable Verilog, and with `--primitives`.
+IN_SLICES = {
+    "7-series `parallel`": ARTY,
+    "7-series `parallel`, backpressure": ARTY | STALLS,
+    "7-series `parallel`, 4 channels": ARTY | {"channels": 4},
+    "7-series `parallel --reload`": ARTY | {"reload": True},
+    "7-series `serial`": ARTY | {"arch": "serial"},
+}
 MODULATOR = {"fs": "48k", "band": "300:3400", "output": "real", "board": "icebreaker"}
 RADIO = {"band": "300:3000", "rejection": 70, "tunable": True, "output": "real"}
 RADIO |= {"clock": "61.44M", "device": "ecp5-25k"}
@@ -75,16 +87,31 @@ JOBS = {
 }  # fmt: skip
 
 
-def placed(fields, seeds, plain=False):
-    spec = Spec(**fields)
+def checked(fields, plain=False):
+    """A core whose netlist equals the model, or else the baseline for it."""
     with tempfile.TemporaryDirectory() as folder:
-        plan = generate(spec, folder)
+        plan = generate(Spec(**fields), folder)
         core = open_core(folder)
         if not plain and (failures := verify_netlist(folder).failures):
             raise SystemExit(f"the netlist of {fields} is wrong: {failures[0]}")
-    if plain:
-        core = core._replace(verilog=baseline_verilog(plan))
-    return measure(core, target_of(spec), seeds)
+    return core._replace(verilog=baseline_verilog(plan)) if plain else core
+
+
+def placed(fields, seeds, plain=False):
+    return measure(checked(fields, plain), target_of(Spec(**fields)), seeds)
+
+
+def counts(row):
+    return row.logic, row.ff, row.dsp, row.bram
+
+
+def in_slices(label, fields):
+    """No tool here times AMD parts, so these rows give the depth of the logic."""
+    for suffix, cells in (("", {}), (", `--primitives`", CELLS)):
+        core = checked(fields | cells)
+        target = target_of(core.plan.design.spec)
+        depth = deepest_logic(synthesise(core, target.part), core.plan.name)
+        print_row(label + suffix, *counts(measure(core, target, 1)), depth)
 
 
 def print_row(*cells):
@@ -104,9 +131,7 @@ def contest(device, fields, cores, seeds):
         row = placed(fields | cores[label], seeds) if label in cores else base
         density = (row.msps / row.logic) / (base.msps / base.logic)
         ratios = f"{row.fmax_mhz / base.fmax_mhz:.2f}", "" if base.dsp else f"{density:.2f}"
-        print_row(
-            device, label, row.logic, row.dsp, row.bram, row.fmax_mhz, f"{row.msps:g}", *ratios
-        )
+        print_row(device, label, *counts(row), row.fmax_mhz, f"{row.msps:g}", *ratios)
 
 
 def main():
@@ -118,17 +143,20 @@ def main():
     def chosen(rows):
         return {label: row for label, row in rows.items() if any(w in label for w in args.words)}
 
-    if not any(map(chosen, [JOBS, *(cores for _, _, cores in CONTESTS)])):
+    if not any(map(chosen, [JOBS, IN_SLICES, *(cores for _, _, cores in CONTESTS)])):
         parser.error(f"no row's label holds {' or '.join(args.words)}")
-    counts = "logic", "DSP", "RAM", "MHz"
-    print_head("device", "core", *counts, "MS/s", "Fmax ratio", "MS/s per cell ratio")
+    titles = "logic", "flip-flops", "DSP", "RAM"
+    print_head("device", "core", *titles, "MHz", "MS/s", "Fmax ratio", "MS/s per cell ratio")
     for device, fields, cores in CONTESTS:
         if chosen(cores):
             contest(device, fields, chosen(cores), args.seeds)
-    print_head("job", *counts)
+    print_head("core", *titles, "deepest logic")
+    for label, fields in chosen(IN_SLICES).items():
+        in_slices(label, fields)
+    print_head("job", *titles, "MHz")
     for label, fields in chosen(JOBS).items():
         row = placed(fields, args.seeds)
-        print_row(label, row.logic, row.dsp, row.bram, row.fmax_mhz)
+        print_row(label, *counts(row), row.fmax_mhz)
 
 
 if __name__ == "__main__":

@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..model.advice import advice, speed_advice
 from ..model.common.files import StrPath
 from ..model.common.progress import step
 from ..model.common.units import Rows, at_least, plural, with_prefix
 from ..model.core.plan import Plan
-from ..model.planner import advice, speed_advice
 from ..model.store.core_json import check_format, read_json
 from ..model.store.results import StoredCore
 from ..sim.tools.runner import require

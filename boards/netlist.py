@@ -15,7 +15,7 @@ from .reporting import chosen_target
 from .synthesis import synthesise
 
 _OWN_MODELS = ("MULT18X18D", "DP16KD")
-"""With `--primitives` these cannot be built from logic instead."""
+"""Yosys only declares these ECP5 cells, so their models are ours."""
 
 
 def verify_netlist(
@@ -37,7 +37,7 @@ def verify_netlist(
     if not family.models:
         raise ValueError(f"Yosys has no models of the cells of {target.part.number}")
     synthesis = synthesise(core, target.part)
-    own = [cell for cell in _OWN_MODELS if core.plan.cells and cell in synthesis.core]
+    own = [cell for cell in _OWN_MODELS if cell in synthesis.core]
     models = cell_models(family, own)
     caveats = []
     if own:

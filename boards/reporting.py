@@ -23,10 +23,17 @@ def chosen_target(core: StoredCore, board: str | type | None, device: str | None
         if is_code(board):
             raise ValueError(f"the core is for a platform of your own: give --board {board} again")
     target = find_target(board, device=device)
-    if (cells := core.plan.cells) and (target.chip.family != cells or target.chip.dsp == 0):
+    if (cells := core.plan.cells) and target.chip.own_cells != cells:
         raise ValueError(
             f"the core is made for {CELL_FAMILIES[cells]} cells, which {target.name} lacks: "
             "generate it again for that target, or without --primitives"
+        )
+    options = core.plan.main_architecture.options
+    if options.cascade_slices > target.chip.dsp_column:
+        raise ValueError(
+            f"the core may have {options.cascade_slices} DSP slices on one cascade, and a column "
+            f"of {target.name} is only known to have {target.chip.dsp_column}: generate it again "
+            "for that target"
         )
     return target
 

@@ -38,23 +38,29 @@ def _plan_rows(plan: Plan) -> Rows:
 def _advice(request: Request, made: Design | Plan) -> tuple[Rows, dict[str, Any]]:
     """Hints, as rows and for --json. A stored core gets none, so that nothing is designed."""
     from ..boards.devices.targets import target_of
-    from ..model.planner import sketch, warn_of_clock
+    from ..model.advice import clock_hint, warn_of_clock
+    from ..model.planner import sketch
     from ..model.reports.rivals import cheaper_filters
 
     hints = []
-    if isinstance(request, Spec) and not request.taps and request.coeffs is None:
+    of_clock = None
+    if isinstance(request, Spec):
         target = target_of(request)
         chip = target and target.chip
+        of_clock = clock_hint(made, chip) if isinstance(made, Plan) else None
         # A design that no architecture can build has no cost to compare.
         with suppress(ValueError):
-            hints = cheaper_filters(
-                made if isinstance(made, Plan) else sketch(made, chip, hasty=True), chip
-            )
+            if not request.taps and request.coeffs is None:
+                sketched = made if isinstance(made, Plan) else sketch(made, chip, hasty=True)
+                hints = cheaper_filters(sketched, chip)
     elif isinstance(request, Plan) and isinstance(made, Plan):
         # It was not planned again. Its board may be a platform file, which only a flag may load.
         warn_of_clock(made, None)
     rows = [("Cheaper", hint.text) for hint in hints]
-    return rows, {"cheaper": [hint.to_json() for hint in hints]} if hints else {}
+    keys: dict[str, Any] = {"cheaper": [hint.to_json() for hint in hints]} if hints else {}
+    if of_clock:
+        return [*rows, ("Smaller", of_clock)], keys | {"smaller": of_clock}
+    return rows, keys
 
 
 def _verification_rows(result: "Verification") -> Rows:

@@ -7,6 +7,7 @@ from ..model.core.plan import Layout
 from ..model.filters.allpass import SharedMultiplier, SideBySide
 from ..model.filters.architecture import Architecture
 from ..model.filters.block_dft import InPlace
+from ..model.filters.fir_cascade import Cascaded
 from ..model.filters.fir_serial import Serial
 from ..model.filters.fir_unrolled import Parallel, ShiftAdd
 from ..model.filters.masked_plans import Levels, Programmed, ShiftedLevels
@@ -32,6 +33,7 @@ from ..model.stages.unwrap import Unwrap
 from .filters.allpass import allpass_filter
 from .filters.block_dft import block_filter
 from .filters.controls import Controls
+from .filters.fir_cascade import cascaded_filter
 from .filters.fir_serial import serial_filter
 from .filters.fir_unrolled import unrolled_filter, wants_inverted_input
 from .filters.masked import masked_levels, masked_program
@@ -60,6 +62,7 @@ from .stages.unwrap import unwrap
 _FILTERS: dict[type, Callable[[Pipeline, Beat, Any, Controls], Beat]] = {
     ShiftAdd: unrolled_filter,
     Parallel: unrolled_filter,
+    Cascaded: cascaded_filter,
     Serial: serial_filter,
     SideBySide: allpass_filter,
     SharedMultiplier: allpass_filter,

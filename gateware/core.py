@@ -53,8 +53,7 @@ class Core(Shell):
             settings=plan.settings,
             registers=plan.registers,
             framing=design.framing,
-            cells=plan.cells,
-            shift_registers=plan.shift_registers,
+            options=plan.main_architecture.options,
         )
 
     def _stages(self, pipe: Pipeline, inlet: Inlet) -> tuple[Beat, Value | None]:
@@ -70,7 +69,7 @@ class Core(Shell):
         if plan.design.framing.packets:
             beat, marks = framed(pipe, beat, inlet.last, inlet.pausing, plan)
         context = Context(
-            plan.layouts[0].pace, inlet.settings, plan, marks, registers=inlet.registers
+            plan.layouts[0].pace, inlet.settings, plan, marks, registers=inlet.registers, common={}
         )
         results: list[Beat] = []
         for lane in range(0, takes.lanes, takes.channel_lanes):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 
+from ..model.filters.architecture import Options
 from ..model.stages.framing import Framing
 from ..model.stages.stage import Register, SettingsPort
 from .bus import AXI_LITE, Bus
@@ -64,12 +65,11 @@ class Shell(wiring.Component):
         settings: Sequence[SettingsPort] = (),
         registers: Sequence[Register] = (),
         framing: Framing | None = None,
-        cells: str = "",
-        shift_registers: bool = False,
+        options: Options | None = None,
     ) -> None:
         """`counted` is a field that counts outputs modulo a number."""
-        self._takes, self._gives, self._cells = takes, gives, cells
-        self._shift_registers = shift_registers
+        self._takes, self._gives = takes, gives
+        self._options = options or Options()
         self._landmarks: dict[str, list[Any]] = {}
         self._clocks = clocks_per_beat
         self._backpressure = backpressure
@@ -107,7 +107,7 @@ class Shell(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         will_run = self.o.ready | ~self.o.valid if self._backpressure else None
-        pipe = Pipeline(m, will_run, self._cells, self._shift_registers)
+        pipe = Pipeline(m, will_run, self._options)
         bus = Bus(pipe, self.bus, self._registers) if self._registers else None
         pipe.section(
             "Input",

@@ -37,8 +37,9 @@ def test_the_cost_of_each_job_is_in_the_page_that_it_cites():
     assert jobs(PAGES[0])
     for flags, cost, source in jobs(PAGES[0]):
         Spec(**spec_flags(parse(f"build {flags}".split())))
-        logic, dsp, ram = re.findall(r"\d+", cost)
-        row = rf"\| {logic}( of \d+)? \| {dsp} \| {ram} \||{cost}"
+        logic, *flip_flops, dsp, ram = re.findall(r"\d+", cost)
+        flip_flops = "".join(flip_flops) or r"\d+"
+        row = rf"\| {logic}( of \d+)? \| {flip_flops} \| {dsp} \| {ram} \||{cost}"
         assert re.search(row, (ROOT / source).read_text()), cost
 
 
@@ -49,7 +50,8 @@ def test_a_job_costs_what_the_readme_says(cli, flags, cost):
     cli("verify out --netlist")
     report = json.loads(Path("out/report.json").read_text())
     stated = [int(count) for count in re.findall(r"\d+", cost)]
-    assert [report[kind] for kind in ("logic", "dsp", "bram")] == stated
+    flip_flops = ["ff"] * (report["ff"] > report["logic"])
+    assert [report[kind] for kind in ("logic", *flip_flops, "dsp", "bram")] == stated
 
 
 @pytest.mark.parametrize("everything", [False, pytest.param(True, marks=pytest.mark.regress)])

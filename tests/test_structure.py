@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 # A module imports only from its own room, and from those before it. `*` is the loose files.
 ROOMS = """
 model/common model/chip model/clashes model/spec model/stages model/adders model/filters model/core
-model/formats model/planner model/designers model/store model/reports
+model/formats model/layout model/advice model/planner model/designers model/store model/reports
 gateware/primitives gateware/stages gateware/filters gateware/* gateware/output
 sim/tools sim/bench sim/formal sim/* boards/devices boards/* boards/flows cli/*
 """.split()

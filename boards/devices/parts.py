@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from ...model.chip import Chip
+from ...model.chip import SHORTEST_CASCADE, Chip
 from ...model.common.names import suggestion
 from .families import FAMILIES, Family
 
@@ -51,6 +51,13 @@ _XILINX_SERIES = {
     "xc7": "xc7", "xc6s": "xc6s", "xc6v": "xc6v", r"xc3sd": "xc3sda", "xc3s": "xc3sa",
     r"xcup|xczu|xc[akv]u\d+p": "xcup", "xc[kv]?u": "xcu",
 }
+# How many DSP slices the tallest column of a 7-series part has.
+_DSP_COLUMNS = {
+    "xc7(s25|z007s|z010)": 40, "xc7(a15t|a35t|a50t|s50|z020)": 60, "xc7a100t": 80, "xc7a200t": 100,
+    "xc7k325t": 140,
+}
+# Quartus makes no MLAB of a RAM that is read with no clock, and small Gowin parts have no such RAM.
+_WITH_LUT_RAM = r"lfe5u|lcmxo|xc|gw2a|gw1nr?-..9"
 # The fastest clock that the clock tree carries, in MHz, by a pattern of "NUMBER-GRADE".
 # docs/boards.md has the sources.
 _CLOCK_TREES = {
@@ -120,6 +127,7 @@ class Part:
         logic, dsp, bram = next(known, (None, None, None))
         slow = number.startswith(("ice40up", "ice5", "gw1n", "lcmxo"))
         family = self.family or "other"
+        columns = (height for pattern, height in _DSP_COLUMNS.items() if re.match(pattern, number))
         return Chip(
             name=name,
             family=family,
@@ -130,6 +138,8 @@ class Part:
             slow=slow,
             series=self.series,
             clock_limit=self.clock_tree_mhz * 1e6,
+            dsp_column=next(columns, SHORTEST_CASCADE),
+            has_lut_ram=bool(re.match(_WITH_LUT_RAM, number)),
         )
 
 

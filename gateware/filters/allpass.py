@@ -6,7 +6,8 @@ from ...model.common.words import signed_bits
 from ...model.filters.allpass import AllpassFilter, SharedMultiplier, SideBySide
 from ..primitives.arithmetic import resized, rounded
 from ..primitives.bits import bits_of, join
-from ..primitives.delay_line import DelayLines, in_twos, ram, read, write
+from ..primitives.delay_line import DelayLines, in_twos
+from ..primitives.memory import ram, read, write
 from ..primitives.multiply import multiplied, product
 from ..primitives.pipeline import Beat, Pipeline
 from .controls import Controls

@@ -12,7 +12,7 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from ...model.common.words import signed_bits
 from ...model.filters.block_dft import OUTPUT_CLOCK, REST_SLOTS, BlockDft, InPlace
 from ..primitives.arithmetic import resized, rounded
-from ..primitives.delay_line import looked_up, ram, read, write
+from ..primitives.memory import looked_up, ram, read, write
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from .controls import Controls

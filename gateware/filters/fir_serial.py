@@ -5,19 +5,22 @@ Clocks are counted from the one in which a kept beat is in the input register. W
 its product at `product_clock` + t. The next beat's steps follow with no gap.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 from amaranth import Cat, Const, Mux, Shape, Signal, Value, signed
 
-from ...model.common.words import signed_bits
+from ...model.chip import suits_lut_ram
+from ...model.common.words import rounding_half, signed_bits
 from ...model.filters.fir_serial import Bank, Serial
 from ..primitives.arithmetic import choose, inverted_if, pick, resized, rounded, stepped
 from ..primitives.bits import bits_of, join, subtract_complement
-from ..primitives.delay_line import DelayLines, in_twos, ram, read, write
+from ..primitives.delay_line import DelayLines, in_twos
+from ..primitives.memory import peek, ram, read, read_for_register, write
 from ..primitives.multiply import multiplied, multiplied_within
 from ..primitives.pipeline import KEEP, Beat, Pipeline, PortWord
 from ..primitives.pulse import in_a_burst
 from ..primitives.serial import accumulator, ring_count, silenced
+from ..primitives.slices import Slices, Term
 from ..primitives.sums import Bounded, summed
 from .controls import Controls
 
@@ -71,29 +74,63 @@ class _Serial:
         built = self.built
         fir = self.fir
         operands, centre = self._from_ram() if built.in_ram else self._from_registers()
-        start = built.product_clock + built.tree_depth
+        # Slices add up their own products, and the tree comes after them.
+        start = built.product_clock + (0 if built.in_slices else built.tree_depth)
         adding = Signal(name="accumulating")
         last = self.pulse(start + built.steps - 1)
         pipe.update(adding, self.pulse(start - 1) | adding & ~last)
-        shape = signed(max(signed_bits(built.peak_sum), built.dropped_bits + 1))
+        summed_up = self._in_slices if built.in_slices else self._in_the_fabric
+        sums = summed_up(operands, load, start, adding)
 
+        fields = [self._held(*centre).shift_left(fir.plain_i_shift)] if centre else []
+        for kind, ends in zip("iq", fir.ranges, strict=True):
+            if kind in sums:
+                word = sums[kind]
+                if built.rounds:
+                    word = pipe.register(word, f"{kind}_rounded", signed(signed_bits(*ends)))
+                fields.append(word)
+        return pipe.beat(self.pulse(built.result_clock), [fields], "filter")
+
+    def _in_slices(
+        self, operands: list[Value], load: PortWord | None, start: int, adding: Value
+    ) -> dict[str, Value]:
+        built = self.built
+        rounding = self.fir.rounding
+        slices = Slices(self.pipe, built.slice_bits, built.dropped_bits)
+        begins = self.pulse(start - 1), self.pulse(start)
+        sums = {}
+        for kind, ends in zip("iq", self.fir.ranges, strict=True):
+            totals = []
+            for index, tap in enumerate(self._taps(kind, load) if kind in built.taps else ()):
+                new, old = (self._own_part(operands[at], kind == "i") for at in (index, -1 - index))
+                term = Term(old, new, 1 if kind == "i" else -1, tap)
+                half = 0 if index else rounding_half(built.dropped_bits, rounding)
+                totals.append(
+                    slices.accumulated(term, begins, adding, half, f"{kind}_slice{index}")
+                )
+            if totals:
+                word = slices.joined(totals, f"{kind}_joined").rounded(built.dropped_bits, rounding)
+                sums[kind] = resized(word, signed_bits(*ends))
+        return sums
+
+    def _in_the_fabric(
+        self, operands: list[Value], load: PortWord | None, start: int, adding: Value
+    ) -> dict[str, Value]:
+        built = self.built
+        shape = signed(max(signed_bits(built.peak_sum), built.dropped_bits + 1))
+        is_first = self.pulse(start)
         sums: dict[str, Value] = {}
         for kind in built.taps:
             term = self._products(kind, operands, load)
             name = f"{kind}_accumulator"
             if built.alternates:
-                sums = self._two_sums(name, shape, term, self.pulse(start), adding)
+                sums = self._two_sums(name, shape, term, is_first, adding)
             else:
-                sums[kind] = accumulator(pipe, name, shape, term, self.pulse(start), when=adding)
-
-        fields = [self._held(*centre).shift_left(fir.plain_i_shift)] if centre else []
-        for kind, ends in zip("iq", fir.ranges, strict=True):
-            if kind in sums:
-                word = rounded(sums[kind], built.dropped_bits, fir.rounding)
-                if built.rounds:
-                    word = pipe.register(word, f"{kind}_rounded", signed(signed_bits(*ends)))
-                fields.append(word)
-        return pipe.beat(self.pulse(built.result_clock), [fields], "filter")
+                sums[kind] = accumulator(self.pipe, name, shape, term, is_first, when=adding)
+        return {
+            kind: rounded(word, built.dropped_bits, self.fir.rounding)
+            for kind, word in sums.items()
+        }
 
     def _two_sums(
         self, name: str, shape: Shape, term: Value, is_first: Value, adding: Value
@@ -196,7 +233,7 @@ class _Serial:
             word = silenced(word, silent, Const(-flip, word.shape()))
         name = f"newer{index}" if index < count else f"older{2 * count - 1 - index}"
         operand = self.pipe.register(word, name + ("_n" if flip else ""))
-        if silent is not None and index >= count and not self.inverted:
+        if silent is not None and index >= count and not (self.inverted or self.built.in_slices):
             # Yosys would make this a DSP48's D register, whose reset clears the pre-adder too.
             operand.attrs[KEEP] = 1
         return operand
@@ -207,7 +244,11 @@ class _Serial:
         has_centre_bank = built.skips and self.fir.centre is not None
         centre_banks = [built.whole_bank(self.fir.centre or 0, 0)] * has_centre_bank
         bits = max(bank.address_bits for bank in built.banks + centre_banks)
-        beats = ring_count(pipe, "beats", bits, self.beat.valid)
+        # A slice has its own input registers, so RAM in LUTs is read with no clock, and its
+        # addresses come a clock later. The count may lag too, unless samples come in every clock.
+        is_small = suits_lut_ram(1 << bits, len(self.sample))
+        late = int(built.in_slices and is_small and not built.skips)
+        beats = ring_count(pipe, "beats", bits, self.pulse(1) if late else self.beat.valid)
         newest: Value = beats
         if built.burst > 1:
             newest = Signal(bits + 1, name="newest_address", reset_less=True)
@@ -220,25 +261,29 @@ class _Serial:
             if (key := (bank.delay, bank.slope)) not in tails:
                 address = Signal(bits + 2, name=f"read_address{len(tails)}", reset_less=True)
                 following = stepped(address, -bank.slope)
-                pipe.update(address, Mux(self.pulse(0), newest - bank.delay, following))
-                tails[key] = address, pipe.register(address[-1], f"before_reset{len(tails)}")
+                pipe.update(address, Mux(self.pulse(late), newest - bank.delay, following))
+                tails[key] = address, pipe.later(address[-1], f"before_reset{len(tails)}", 1 - late)
             return tails[key]
 
-        def fetched(bank: Bank, word: Value, name: str, zeros: Any = None) -> tuple[Value, Value]:
+        def fetched(
+            bank: Bank, word: Value, name: str, zeros: Sequence[int] = ()
+        ) -> tuple[Value, Value]:
             clock = 0 if bank.source is None else built.operand_clock + bank.source_step
             if clock not in heads:
                 head = Signal(bits, name=f"write_address{len(heads)}")
                 heads[clock] = pipe.update(head, stepped(head), when=self.pulse(clock))
-            memory = ram(pipe, name, len(word), 1 << bank.address_bits, zeros)
+            memory = ram(pipe, name, len(word), 1 << bank.address_bits, zeros, is_written=True)
             writing = self.pulse(clock) if clock else self.beat.valid
             write(pipe, memory, heads[clock], word, writing & pipe.run)
             address, silent = tail_of(bank)
+            if late:
+                return peek(pipe, memory, address, f"{name}_read"), silent
             return read(pipe, memory, address, pipe.run, f"{name}_read"), silent
 
         operands: list[Value] = []
         for index, bank in enumerate(built.banks):
             # Padded steps multiply unwritten words by zero, which in Verilog would still be X.
-            zeros = [0] if index == 0 and built.padding else None
+            zeros = [0] if index == 0 and built.padding else []
             source = self.sample if bank.source is None else operands[bank.source]
             word, silent = fetched(bank, source, f"samples{index}", zeros)
             operands.append(self._operand(index, word, self._is_inverted(bank.source), silent))
@@ -274,11 +319,17 @@ class _Serial:
         for index, words in enumerate(built.taps[kind]):
             shape = signed(self.fir.coefficient_bits if load else signed_bits(*words))
             depth = (_TAP_SETS if load else 1) << step_bits
-            memory = ram(pipe, f"{kind}_taps{index}", shape, depth, words)
+            memory = ram(
+                pipe, f"{kind}_taps{index}", shape, depth, words, is_written=load is not None
+            )
             if load and writes:
                 writing = load.valid & pipe.run & (writes[1] == index)
                 write(pipe, memory, writes[0], load.word, writing)
-            taps.append(read(pipe, memory, address, pipe.run, f"{kind}_taps{index}_read"))
+            name = f"{kind}_taps{index}_read"
+            if built.in_slices:
+                taps.append(read_for_register(pipe, memory, address, name))
+            else:
+                taps.append(read(pipe, memory, address, pipe.run, name))
         return taps
 
     def _tap_loader(self, load: PortWord) -> tuple[Value, tuple[Value, Value]]:

@@ -11,8 +11,9 @@ from ...model.adders.schedule import INVERTED, ONE, ZERO, Circuit, Operation, Pi
 from ...model.filters.architecture import Architecture
 from ...model.filters.fir import FirFilter
 from ...model.filters.fir_unrolled import Unrolled
+from ...model.filters.line_places import LinePlace, lags_of, place_of
 from ..primitives.bits import CONSTANTS, Bit, as_integer, bits_of, join
-from ..primitives.delay_line import DelayLines, in_twos
+from ..primitives.delay_line import DelayLines, in_twos, line_name
 from ..primitives.multiply import multiplied, product
 from ..primitives.pipeline import Beat, Pipeline, PortWord
 from .controls import Controls
@@ -51,19 +52,12 @@ def on_one_line(
     """Build the circuits on one delay line. Each lane gives its sum, and I if it holds it."""
     fir = built.filter
     circuits = list(named.values())
-    columns = len(beat.lanes)
-    framing = fir.framing
     all_reads = [circuit.reads() for circuit in circuits]
-    # How many samples of its beat are newer than each kept lane's.
-    lags = (
-        [0] if fir.lanes == 1 else [columns - 1 - lane for lane in range(0, columns, fir.decimate)]
-    )
+    lags = lags_of(fir)
 
-    def place(circuit: Circuit, age: int, lag: int, clock: int) -> tuple[tuple[int, int], int]:
-        """Which field and column of the line, and how deep."""
+    def place(circuit: Circuit, age: int, lag: int, clock: int) -> LinePlace:
         is_for_i = circuit is named.get(_FOR_I) or age == circuit.setting.centre
-        depth, column = divmod(age + lag + framing.lead_samples, columns)
-        return (int(is_for_i and fir.is_crossed), column), depth * fir.channels + min(clock, 1)
+        return place_of(fir, age, lag, is_for_i).younger(-min(clock, 1))
 
     wanted = defaultdict[tuple[int, int], dict[int, dict[int, bool]]](dict)
     for circuit, reads in zip(circuits[::-1], all_reads[::-1], strict=True):
@@ -79,11 +73,10 @@ def on_one_line(
     lines = DelayLines(pipe, beat.advance, "line")
     found = {}
     for field, column in sorted(wanted):
-        word = beat.lanes[columns - 1 - column][field]
-        name = ("x", "for_i")[field]
+        word = beat.lanes[-1 - column][field]
+        name = line_name(beat, (field, column))
         # The printer cancels the two inversions, so the input register's own bits are used.
         invert = wants_inverted_input(built) and column < fir.lanes
-        name += str(columns - 1 - column) if columns > 1 else ""
         source = bits_of(~word if invert else word, invert)
         found[field, column] = lines.tapped(source, name, wanted[field, column])
 

@@ -15,7 +15,8 @@ from ...model.filters.masked_plans import (
     mask_address_bits,
 )
 from ..primitives.arithmetic import resized, rounded
-from ..primitives.delay_line import DelayLines, ram, read, write
+from ..primitives.delay_line import DelayLines
+from ..primitives.memory import queued, ram, read, write
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
@@ -35,14 +36,22 @@ def _finished(pipe: Pipeline, masked: MaskedFilter, total: Value) -> Value:
 def masked_levels(pipe: Pipeline, beat: Beat, built: Levels, controls: Controls) -> Beat:
     """Take a beat per clock. Each average, and each level that joins the sum, takes a clock."""
     masked = built.filter
-    circuits = built.circuits
+    circuits = built.built_circuits
     named = {f"level{at}_": circuit for at, circuit in circuits.items()}
-    words = [lane for (lane,) in on_one_line(pipe, beat, built, named, {}).values()]
-    sums = {at: fields[-1] for at, fields in zip(circuits, words, strict=True)}
-    last = max(circuits)
+    lanes = on_one_line(pipe, beat, built, named, {}).values()
+    words = {at: fields for at, (fields,) in zip(circuits, lanes, strict=True)}
     valid = Pulse(pipe, beat.valid, 1, "valid")
-    total = sums[last]
-    clock = circuits[last].latency
+
+    def waited(word: Value, level: int, clock: int, name: str) -> Value:
+        made = circuits[level].latency
+        if circuits[level] is built.circuits[level]:
+            return pipe.later(word, name, clock - made)
+        leaving = queued(pipe, word, valid.after(made), valid.after(clock - 1), clock - made, name)
+        return pipe.register(leaving, f"{name}_done")
+
+    last = max(circuits)
+    clock = built.circuits[last].latency
+    total = waited(words[last][-1], last, clock, f"level{last}_waiting")
     for at in reversed(range(last)):
         shape = signed(masked.inner_bits[at + 1])
         for count in range(masked.levels[at].mask):
@@ -52,13 +61,12 @@ def masked_levels(pipe: Pipeline, beat: Beat, built: Levels, controls: Controls)
             before = lines.delayed(total, name, gap_of(at) * masked.channels)
             total = pipe.register((total + before).shift_right(1), name, shape)
             clock = clock + 1
-        if at in sums:
-            total = pipe.register(
-                total + sums[at], f"level{at}_joined", signed(masked.inner_bits[at])
-            )
+        if at in words:
+            own = waited(words[at][-1], at, clock, f"level{at}_waiting")
+            total = pipe.register(total + own, f"level{at}_joined", signed(masked.inner_bits[at]))
             clock += 1
     clock += finishing_clocks(masked)
-    for_i = [pipe.later(word, "i_value", clock - circuits[0].latency) for word in words[0][:-1]]
+    for_i = [waited(word, 0, clock, "i_value") for word in words[0][:-1]]
     return pipe.beat(valid.after(clock), [[*for_i, _finished(pipe, masked, total)]], "filter")
 
 

@@ -11,7 +11,7 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from ...model.common.words import signed_bits
 from ...model.filters.polyphase import Polyphase
 from ..primitives.arithmetic import pick, resized, rounded
-from ..primitives.delay_line import ram, read, write
+from ..primitives.memory import ram, read, write
 from ..primitives.multiply import multiplied, product
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse, in_a_burst

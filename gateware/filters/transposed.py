@@ -12,7 +12,8 @@ from ...model.filters.resampler import Term
 from ...model.filters.transposed import OPERAND_CLOCK, Transposed
 from ..primitives.arithmetic import constants, resized, rounded
 from ..primitives.bits import bits_of, join
-from ..primitives.delay_line import DelayLines, ram, read
+from ..primitives.delay_line import DelayLines
+from ..primitives.memory import ram, read
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse

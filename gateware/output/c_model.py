@@ -12,6 +12,7 @@ from .layout import in_rows
 from .netlist import (
     Assignment,
     Expression,
+    Fetch,
     Join,
     Literal,
     Memory,
@@ -92,12 +93,18 @@ def _without_unused(lines: list[str], stores: list[str]) -> list[str]:
     return kept[::-1] + stores
 
 
+def _array(memory: Memory) -> str:
+    """A memory that is never written is a constant, and not a part of the state."""
+    is_constant = memory.contents and not any(access.writes for access in memory.accesses)
+    return f"first_{memory.name}" if is_constant else f"s->m_{memory.name}"
+
+
 class _Writer:
     def __init__(self, netlist: Netlist) -> None:
         self._netlist = netlist
         sections = netlist.sections
         self._registers = [each for section in sections for each in section.registers]
-        self._memories = [each for section in sections for each in section.memories]
+        self._memories = {each.name: each for section in sections for each in section.memories}
         self._wires = {each.word.name: each.value for section in sections for each in section.wires}
         self._known: dict[str, Limbs] = {}
         self._tables: list[str] = []
@@ -118,7 +125,7 @@ class _Writer:
             for pin, value in section.outputs:
                 self._store(f"s->r_{pin.name}", self._value(value), "")
             self._statements(section.statements, "")
-        for each in self._memories:
+        for each in self._memories.values():
             self._memory(each, members, starts)
         return CText(members, self._tables, starts, _without_unused(self._lines, self._stores))
 
@@ -159,25 +166,29 @@ class _Writer:
     def _memory(self, memory: Memory, members: list[str], starts: list[str]) -> None:
         limbs = len(_widths(memory.bits))
         words = memory.words
-        array = first = memory.contents and self._table(
+        array = _array(memory)
+        first = memory.contents and self._table(
             f"first_{memory.name}", memory.contents, memory.bits
         )
-        if not first or any(access.writes for access in memory.accesses):
-            array = f"s->m_{memory.name}"
+        if array != first:
             members.append(f"  uint64_t m_{memory.name}[{words}][{limbs}];")
             if first:
                 copy = f"{array}[at / {limbs}][at % {limbs}] = {first}[at / {limbs}][at % {limbs}]"
                 starts.append(f"  for (size_t at = 0; at < {words * limbs}; at++) {copy};")
         for writes, enable, address, word in memory.accesses:
             guard = self._named(self._value(enable), "is")[0] if enable else ""
-            # An address beyond the end is never used, but must stay within the array.
-            (place,) = self._named([f"{self._value(address)[0]} % {words}"], "address")
+            row = self._row(memory, address)
             if writes:
-                self._store(f"{array}[{place}]", self._value(word), guard)
+                self._store(row, self._value(word), guard)
             else:
                 assert isinstance(word, Part)
-                found = [f"{array}[{place}][{at}]" for at in range(limbs)]
+                found = [f"{row}[{at}]" for at in range(limbs)]
                 self._store(f"s->r_{word.name}", found, guard)
+
+    def _row(self, memory: Memory, address: Expression) -> str:
+        # An address beyond the end is never used, but must stay within the array.
+        (place,) = self._named([f"{self._value(address)[0]} % {memory.words}"], "address")
+        return f"{_array(memory)}[{place}]"
 
     def _word(self, part: Part) -> Limbs:
         if part.name not in self._wires:
@@ -200,6 +211,9 @@ class _Writer:
             name = self._table(f"rows_{next(self._serial)}", value.values, value.bits)
             (row,) = self._value(value.selector)
             return [f"{name}[{row}][{at}]" for at in range(len(_widths(value.bits)))]
+        if isinstance(value, Fetch):
+            row = self._row(self._memories[value.memory], value.address)
+            return [f"{row}[{at}]" for at in range(len(_widths(value.bits)))]
         return self._operation(value)
 
     def _placed(self, join: Join) -> Iterator[Limbs]:

@@ -42,7 +42,15 @@ class Table(NamedTuple):
     values: tuple[int, ...]
 
 
-Expression = Literal | Part | Join | Operation | Table
+class Fetch(NamedTuple):
+    """A word of a memory, read with no clock."""
+
+    bits: int
+    memory: str
+    address: "Expression"
+
+
+Expression = Literal | Part | Join | Operation | Table | Fetch
 
 
 class Assignment(NamedTuple):

@@ -22,6 +22,7 @@ from .netlist import (
     Cells,
     Choice,
     Expression,
+    Fetch,
     Instance,
     Memory,
     Netlist,
@@ -94,7 +95,8 @@ class _Reader(Expressions):
             reads = child._read_ports
             writes = child._write_ports
             require(name and reads, "a memory with no name or no read port")
-            require(all(p._domain == "sync" for p in reads + writes), f"{name}: not all in `sync`")
+            clocked = writes + [p for p in reads if p._domain != "comb"]
+            require(all(p._domain == "sync" for p in clocked), f"{name}: not all in `sync`")
             require(not any(p._transparent_for for p in reads), f"{name}: a transparent port")
             require(
                 all(len(p._en) == 1 for p in writes), f"{name}: a port that writes part of a word"
@@ -254,6 +256,11 @@ class _Reader(Expressions):
             self._target = name
             self._section = section
             writes = port in memory._write_ports
+            if port._domain == "comb":
+                self._driven.add(id(port._data))
+                fetch = Fetch(len(data), name, self.whole(port._addr))
+                section.wires.append(Wire(self._named(port._data), fetch))
+                continue
             if not writes:
                 self._driven.add(id(port._data))
                 section.registers.append(Register(self._named(port._data), None))

@@ -7,6 +7,7 @@ from .netlist import (
     Assignment,
     Cells,
     Expression,
+    Fetch,
     Join,
     Literal,
     Memory,
@@ -59,8 +60,12 @@ def _read_early(sections: Sequence[Section]) -> set[str]:
 def _section(section: Section, early: set[str]) -> Iterator[str]:
     yield from heading(section, "//")
     yield from _registers([each for each in section.registers if each.word.name not in early])
+    # A word that is fetched is driven after its memory, and so is declared ahead of its readers.
+    fetched = [wire for wire in section.wires if isinstance(wire.value, Fetch)]
+    yield from (f"{_wire(wire.word)};" for wire in fetched if wire.word.name not in early)
     for wire in section.wires:
-        yield from _driven(wire, wire.word.name in early)
+        if not isinstance(wire.value, Fetch):
+            yield from _driven(wire, wire.word.name in early)
     yield from (f"  assign {pin.name} = {_bare(value)};" for pin, value in section.outputs)
     if section.statements:
         yield from ["", "  always @(posedge clk) begin", *_statements(section.statements, "    ")]
@@ -71,6 +76,9 @@ def _section(section: Section, early: set[str]) -> Iterator[str]:
         yield "  end"
     for memory in section.memories:
         yield from _memory(memory)
+        for word, value, _ in fetched:
+            if isinstance(value, Fetch) and value.memory == memory.name:
+                yield f"  assign {word.name} = {memory.name}[{_bare(value.address)}];"
 
 
 def _range(bits: int) -> str:
@@ -159,6 +167,8 @@ def _memory(memory: Memory) -> Iterator[str]:
             for at, value in enumerate(memory.contents)
         ]
         yield from ["  initial begin", *in_rows(entries, "    "), "  end"]
+    if not memory.accesses:
+        return
     yield "  always @(posedge clk) begin"
     for writes, enable, address, word in memory.accesses:
         sides = f"{name}[{_bare(address)}]", _bare(word)
@@ -188,7 +198,7 @@ def _text(value: Expression) -> str:
     if isinstance(value, Join):
         texts = [f"{{{n}{{{_text(part)}}}}}" if n > 1 else _bare(part) for part, n in value.parts]
         return texts[0] if len(texts) == 1 else f"{{{', '.join(texts)}}}"
-    assert not isinstance(value, Table)
+    assert not isinstance(value, Table | Fetch)
     operator = value.operator
     texts = list(map(_text, value.operands))
     if operator == "?":

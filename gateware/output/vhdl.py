@@ -8,6 +8,7 @@ from .layout import heading, in_rows, needs_brackets, wrapped
 from .netlist import (
     Assignment,
     Expression,
+    Fetch,
     Join,
     Literal,
     Memory,
@@ -136,6 +137,9 @@ class _Writer:
             if isinstance(value, Table):
                 table = self._name(f"{word.name}_values")
                 text = f"unsigned({table}(place({self._bare(value.selector)}, {table}'length)))"
+            elif isinstance(value, Fetch):
+                table = self._name(value.memory)
+                text = f"unsigned({table}(place({self._bare(value.address)}, {table}'length)))"
             else:
                 text = self._bare(value)
             yield f"  {self._name(word.name)} <= {text};"

@@ -1,64 +1,37 @@
 """Tapped delay lines: registers where the taps are close, shift registers or RAM across gaps."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
 
 from amaranth import Mux, Signal, Value
-from amaranth.lib.memory import Memory
 
-from ...model.chip import RAM_GAP, is_worth_a_block, suits_shift_register
+from ...model.chip import (
+    RAM_GAP,
+    SHIFT_GAP,
+    lut_ram_gaps,
+    suits_shift_register,
+)
 from ...model.stages.framing import Framing
-from . import ecp5
+from . import xc7
+from .arithmetic import stepped
 from .bits import Bit, as_integer, bits_of, join
-from .pipeline import UNINITIALISED, Beat, Pipeline
+from .memory import peek, ram, read, write
+from .pipeline import Beat, Pipeline
 from .vendor import twinned
 
 Polarities = Mapping[int, bool]
 """It maps some bits of a word to whether they are wanted inverted."""
 
 
-def ram(pipe: Pipeline, name: str, shape: Any, words: int, init: Any = None) -> Memory:
-    # No word is read while it is written, so synthesis need add no logic for that case.
-    attributes: Any = {"no_rw_check": 1} | ({} if init else {UNINITIALISED: 1})
-    memory = Memory(shape=shape, depth=words, init=init or (), attrs=attributes)
-    pipe.m.submodules[pipe.prefixed(name)] = memory
-    return memory
-
-
-def read(pipe: Pipeline, memory: Memory, address: Value, enable: Value, name: str) -> Value:
-    port = memory.read_port()
-    pipe.m.d.comb += [port.addr.eq(address), port.en.eq(enable)]
-    word = cast(Signal, port.data)
-    word.name = pipe.prefixed(name)
-    pipe.landmarks["transient" if enable is pipe.run else "unreset"].append(word)
-    return word
-
-
-def write(pipe: Pipeline, memory: Memory, address: Value, word: Value, enable: Value) -> None:
-    port = memory.write_port()
-    pipe.m.d.comb += [port.addr.eq(address), Value.cast(port.data).eq(word), port.en.eq(enable)]
-
-
-def looked_up(pipe: Pipeline, words: Sequence[int], bits: int, address: Value, name: str) -> Value:
-    """A table's word after two clocks, through both registers that a RAM block has."""
-    memory = ram(pipe, f"{name}_table", bits, max(len(words), 2), [w % (1 << bits) for w in words])
-    early = read(pipe, memory, address, pipe.run, f"{name}_read")
-    suits_block = is_worth_a_block(len(words), bits) and len(words) <= ecp5.DEEPEST_RAM
-    if pipe.cells != "ecp5" or not suits_block:
-        return pipe.register(early, name)
-    word = Signal(bits, name=name)
-    twin = pipe.register(early, f"{name}_twin")
-    address = address[: (len(words) - 1).bit_length()]
-    return twinned(pipe, word, twin, ecp5.rom(word, words, address, pipe.run))
-
-
 class DelayLines:
     """Makes lines that move on one `advance`. After reset they hold silence."""
 
-    def __init__(self, pipe: Pipeline, advance: Value, name: str) -> None:
+    def __init__(
+        self, pipe: Pipeline, advance: Value, name: str, shortest_shift: int = SHIFT_GAP
+    ) -> None:
         self._pipe, self._advance, self._name = pipe, advance, name
+        self._shortest_shift = shortest_shift
         self._pointers: dict[int, tuple[Value, Value, Value]] = {}
-        self._counters: dict[int, Value] = {}
+        self._counters: dict[tuple[int, int], Value] = {}
         self._filled: dict[int, Value] = {}
 
     def tapped(
@@ -69,10 +42,15 @@ class DelayLines:
         found = {0: source}
         depth = 0
         bits = source
+        lut_gaps = lut_ram_gaps(taps, len(source)) if pipe.lut_ram else set[int]()
         for wanted in sorted(taps):
+            in_luts = wanted - depth in lut_gaps
             while depth < wanted:
-                shifts = pipe.shift_registers and suits_shift_register(wanted - depth, len(bits))
-                gap = wanted - depth if shifts or wanted - depth >= RAM_GAP else 1
+                gap = wanted - depth
+                shifts = pipe.shift_registers and suits_shift_register(
+                    gap, len(bits), self._shortest_shift
+                )
+                gap = gap if shifts or in_luts or gap >= RAM_GAP else 1
                 depth += gap
                 asked = taps.get(depth, {})
                 inverted = [asked.get(column, bit.inverted) for column, bit in enumerate(bits)]
@@ -81,11 +59,12 @@ class DelayLines:
                     [bit.complement(flip) for bit, flip in zip(bits, inverted, strict=True)]
                 )
                 rest = as_integer(inverted)
-                filled = None
+                filled = self._has_moved(gap - 1) if shifts or in_luts else None
                 if shifts:
-                    for age in range(depth - gap + 1, depth):
-                        stored = pipe.shifted(stored, f"{name}_z{age}{suffix}", self._advance)
-                    filled = self._has_moved(gap - 1)
+                    ages = range(depth - gap + 1, depth)
+                    stored = self._shifted(stored, [f"{name}_z{age}{suffix}" for age in ages])
+                elif in_luts:
+                    stored = self._through_lut_ram(stored, gap - 1, f"{name}_z{depth}")
                 elif gap > 1:
                     stored = self._through_ram(stored, gap - 1, rest, f"{name}_z{depth}")
                 word = pipe.history(stored, f"{name}_z{depth}{suffix}", self._advance, rest, filled)
@@ -97,6 +76,32 @@ class DelayLines:
         bits = self.tapped(bits_of(source), name, {depth: {}})[depth]
         return join(bits).as_signed() if source.shape().signed else join(bits)
 
+    def _count(self, bits: int, start: int = 0) -> Value:
+        """Count the moves since a reset, and wrap."""
+        if (bits, start) not in self._counters:
+            name = f"{self._name}_moves{1 << bits}" + (f"_from{start}" if start else "")
+            count = Signal(bits, name=name, reset_less=True)
+            self._pipe.remember(count, stepped(count), self._advance, start)
+            self._counters[bits, start] = count
+        return self._counters[bits, start]
+
+    def _shifted(self, word: Value, names: Sequence[str]) -> Value:
+        """Shift registers, which are written out as cells if they are too short to be inferred."""
+        twin = word
+        for name in names:
+            twin = self._pipe.shifted(twin, name, self._advance)
+        if len(names) + 1 >= SHIFT_GAP:
+            return twin
+        delayed = Signal(len(word), name=f"{names[-1]}_shifted")
+        cells = xc7.shift_register(delayed, word, self._advance, len(names))
+        return twinned(self._pipe, delayed, twin, cells)
+
+    def _through_lut_ram(self, word: Value, delay: int, name: str) -> Value:
+        bits = (delay - 1).bit_length()
+        memory = ram(self._pipe, f"{name}_ram", len(word), 1 << bits)
+        write(self._pipe, memory, self._count(bits), word, self._advance)
+        return peek(self._pipe, memory, self._count(bits, -delay % (1 << bits)), f"{name}_read")
+
     def _has_moved(self, times: int) -> Value:
         """High once the lines have moved so often since a reset.
 
@@ -106,11 +111,8 @@ class DelayLines:
         pipe = self._pipe
         bits = (times - 1).bit_length()
         if times not in self._filled:
-            if bits not in self._counters:
-                count = Signal(bits, name=f"{self._name}_moves{1 << bits}", reset_less=True)
-                self._counters[bits] = pipe.remember(count, count + 1, self._advance)
             filled = Signal(name=f"{self._name}_gap{times + 1}_filled", reset_less=True)
-            is_last = self._counters[bits] == times - 1
+            is_last = self._count(bits) == times - 1
             self._filled[times] = pipe.remember(filled, filled | is_last, self._advance)
         return self._filled[times]
 
@@ -132,6 +134,13 @@ class DelayLines:
         write(pipe, memory, head, word, advance)
         # Reset cannot clear a RAM, so what it held is hidden until it has been overwritten.
         return Mux(filled, read(pipe, memory, tail, advance, f"{name}_read"), rest)[: len(word)]
+
+
+def line_name(beat: Beat, line: tuple[int, int]) -> str:
+    """The name of the delay line of one field and column, as `LinePlace` counts them."""
+    field, column = line
+    columns = len(beat.lanes)
+    return ("x", "for_i")[field] + (str(columns - 1 - column) if columns > 1 else "")
 
 
 def in_twos(pipe: Pipeline, beat: Beat, framing: Framing) -> Beat:

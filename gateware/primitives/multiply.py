@@ -2,13 +2,18 @@
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
-from . import ecp5, ice40
+from ...model.chip import SLICE_SUM_BITS
+from . import ecp5, ice40, xc7
 from .arithmetic import resized
 from .pipeline import Pipeline
 from .vendor import Cells, twinned
 
-_OPERAND_BITS = {"ecp5": (18, 18), "ice40": (15, 16)}
-"""What a DSP block takes, without and with a sign."""
+_OPERAND_BITS = {
+    "ecp5": ((18, 18), (18, 18)),
+    "ice40": ((15, 16), (15, 16)),
+    "xc7": ((24, 25), (17, 18)),
+}
+"""What a DSP block takes at each of its inputs, without and with a sign."""
 
 
 def product(a: Value, b: Value | int) -> Value:
@@ -20,9 +25,10 @@ def multiplied(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Va
     """The product after 2 or 3 clocks, through the registers that a DSP block has."""
     if not pipe.cells or (isinstance(b, Const) and b.value.bit_count() < 2):
         return _inferred(pipe, a, b, name, clocks)
-    a_slices, b_slices = (_slices(word, *_OPERAND_BITS[pipe.cells]) for word in (a, b))
+    sizes = sorted(_OPERAND_BITS[pipe.cells], reverse=len(a) >= len(b))
+    a_slices, b_slices = (_slices(word, *size) for word, size in zip((a, b), sizes, strict=True))
     is_whole = len(a_slices) == len(b_slices) == 1
-    if is_whole and min(len(a), len(b)) > 1 and pipe.cells == "ecp5":
+    if is_whole and min(len(a), len(b)) > 1 and pipe.cells != "ice40":
         return _in_block(pipe, a, b, name, clocks)
     # The twin is one product even if this is cut up, as proofs do not look inside a multiplier.
     twin = _inferred(pipe, a, b, f"{name}_twin", clocks)
@@ -84,7 +90,16 @@ def _in_block(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Val
         return pipe.later(Mux(bit, -word if bit.shape().signed else word, 0), name, clocks)
     if pipe.cells == "ice40":
         return ice40.multiplier(pipe, a, b, f"{name}_block", clocks)
-    return _in_ecp5_block(pipe, a, b, name, clocks)
+    in_block = _in_ecp5_block if pipe.cells == "ecp5" else _in_dsp48
+    return in_block(pipe, a, b, name, clocks)
+
+
+def _in_dsp48(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Value:
+    twin = _inferred(pipe, a, b, f"{name}_twin", clocks)
+    narrow, wide = sorted((a, b), key=lambda word: len(word) + (not word.shape().signed))
+    result = Signal(SLICE_SUM_BITS, name=f"{name}_slice")
+    twinned(pipe, result, twin, xc7.multiplier(result, wide, narrow, pipe.run, clocks > 2))
+    return pipe.wire(result, name, twin.shape())
 
 
 def _in_ecp5_block(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Value:

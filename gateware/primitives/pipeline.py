@@ -7,10 +7,12 @@ stage needs no handshake of its own: it is a function from one `Beat` to the nex
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from amaranth import Const, Elaboratable, Module, Mux, Signal, Value
 
+from ...model.filters.architecture import Options
 from ...model.stages.framing import Framing
 
 UNINITIALISED = "uninitialised"
@@ -18,6 +20,7 @@ UNINITIALISED = "uninitialised"
 to start it at any value."""
 KEEP = "keep"
 """Synthesis leaves a register with this attribute in the fabric, and out of any DSP block."""
+_PORTABLE = Options()
 
 
 class Beat(NamedTuple):
@@ -63,17 +66,18 @@ class Heading(Elaboratable):
 class Pipeline:
     """Collects a core's statements. Nothing moves while `run` is low."""
 
-    def __init__(
-        self, m: Module, will_run: Value | None, cells: str = "", shift_registers: bool = False
-    ) -> None:
+    def __init__(self, m: Module, will_run: Value | None, options: Options = _PORTABLE) -> None:
         """`will_run` is `run` a clock ahead; None if nothing ever stalls."""
         self.m = m
         self._will_run = will_run
         self._prefix = ""
-        self.cells = cells
+        self.cells = options.cells
         """The family whose own cells to use, if any."""
-        self.shift_registers = shift_registers
+        self.shift_registers = options.shift_registers
         """Whether LUTs can hold a stretch of delay line that has no reset."""
+        self.may_be_for_ice40 = options.subtraction != "plain"
+        self.lut_ram = options.lut_ram
+        """Whether LUTs can be a small RAM that is read with no clock."""
         self.landmarks = defaultdict[str, list[Any]](list)
         """Registers that the proofs are told of. Each is `transient` (loaded in every clock, with
         no reset), `unreset` (held, but hidden by a flag after reset), `resting` (it returns to one
@@ -95,6 +99,11 @@ class Pipeline:
         self._restarts: dict[int, Value] = {}
         self._histories: dict[tuple[int, int], _History] = {}
         self._shifts: dict[int, tuple[Value, list[Any]]] = {}
+
+    @cached_property
+    def was_cleared(self) -> Value:
+        """`clear`, a clock later."""
+        return self.unstalled(Signal(name="history_cleared"), self.clear)
 
     def enter(self, beat: Beat, name: str, is_port: bool, invert: bool = False) -> Beat:
         """Register samples at the head of a delay line, inverted if that suits it."""

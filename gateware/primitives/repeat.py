@@ -4,7 +4,7 @@ from itertools import accumulate, pairwise
 
 from amaranth import Cat, Signal
 
-from .delay_line import ram, read, write
+from .memory import ram, read, write
 from .pipeline import Beat, Pipeline
 from .pulse import in_a_burst
 

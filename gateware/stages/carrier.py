@@ -1,5 +1,6 @@
 """A down-converter's mixer. Clocks are counted from the one in which a phase is at hand."""
 
+from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ from amaranth import Cat, Const, Mux, Value, signed
 from ...model.stages.carrier import Carrier
 from ...model.stages.timing import Pace
 from ..primitives.arithmetic import constants, inverted_if, resized, rounded
-from ..primitives.delay_line import looked_up
+from ..primitives.memory import looked_up
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
@@ -23,9 +24,11 @@ def mix_down(pipe: Pipeline, beat: Beat, stage: Carrier, context: Context) -> Be
     with pipe.copy("carrier_"):
         if stage.cycle is None:
             beat, (phase,) = oscillate(pipe, beat, stage, context)
-            waves = _from_table(pipe, stage, pace, phase, beat.valid)
+            make = partial(_from_table, pipe, stage, pace, phase, beat.valid)
         else:
-            waves = _from_cycle(pipe, stage, cycle_position(pipe, beat, stage, context), beat.valid)
+            position = cycle_position(pipe, beat, stage, context)
+            make = partial(_from_cycle, pipe, stage, position, beat.valid)
+        waves = context.once(stage, "waves", make)
         ready = stage.wave_clock(pace)
         pulse = Pulse(pipe, beat.valid, pace.spacing, "mixing")
         if stage.shares(pace):

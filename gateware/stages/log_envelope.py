@@ -7,7 +7,7 @@ from operator import or_
 from amaranth import Cat, Const, Mux, Shape, Value
 
 from ...model.stages.log_envelope import LogEnvelope
-from ..primitives.delay_line import looked_up, ram, read
+from ..primitives.memory import looked_up, ram, read
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from .stage import Context, resized_beat

@@ -39,21 +39,29 @@ def oscillate(
     beats = [beat]
     for clock in range(mixer.tuning_clocks(context.pace)):
         beats.append(pipe.delay(beats[-1], f"tuning_d{clock + 1}_"))
-    if mixer.has_registers:
-        return beats[-1], _from_registers(pipe, beat, mixer, context)
-    if context.framing.slips:
-        return beats[-1], [_from_the_input(pipe, mixer, context)]
-    if mixer.tunable:
-        return beats[-1], _tuned(pipe, beats, mixer, context)
-    return beat, _fixed(pipe, beat, mixer, context.restart())
+
+    def phases() -> list[Value]:
+        if mixer.has_registers:
+            return _from_registers(pipe, beat, mixer, context)
+        if context.framing.slips:
+            return [_from_the_input(pipe, mixer, context)]
+        if mixer.tunable:
+            return _tuned(pipe, beats, mixer, context)
+        return _fixed(pipe, beat, mixer, context.restart())
+
+    return beats[-1], context.once(mixer, "phases", phases)
 
 
 def cycle_position(pipe: Pipeline, beat: Beat, mixer: Shifter, context: Context) -> Value:
     """Counts beats, until the phases repeat."""
     if (count := len(mixer.cycle_phases(0, mixer.lanes))) == 1:
         return Const(0, 0)
-    ends = pipe.every(mixer.channels, "oscillator_channel", beat.valid)
-    return pipe.counter(count, "oscillator", ends, 0, context.restart())
+
+    def position() -> Value:
+        ends = pipe.every(mixer.channels, "oscillator_channel", beat.valid)
+        return pipe.counter(count, "oscillator", ends, 0, context.restart())
+
+    return context.once(mixer, "position", position)
 
 
 def _tuning(pipe: Pipeline, context: Context) -> Tuning:

@@ -3,10 +3,10 @@
 Clocks are counted from the one in which a sample and its phase are at hand.
 """
 
-from collections.abc import Iterable, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 from operator import add
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from amaranth import Cat, Const, Mux, Signal, Value, signed
@@ -15,7 +15,7 @@ from ...model.stages.sine_table import TABLE_GUARD_BITS, TERMS, WAVES, SineTable
 from ...model.stages.timing import Pace
 from ..primitives.add import added
 from ..primitives.arithmetic import constants, inverted_if, resized
-from ..primitives.delay_line import looked_up
+from ..primitives.memory import looked_up
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from .oscillator import cycle_position, oscillate
@@ -44,10 +44,11 @@ def mix_by_table(pipe: Pipeline, beat: Beat, stage: SineTable, context: Context)
     pulses = [beat.valid]
     for clock in range(stage.clocks(pace) - stage.tuning_clocks(pace)):
         pulses.append(pipe.flag(pulses[-1], f"mixing_d{clock + 1}"))
-    lane = _Lane(pipe, stage, pace, pulses)
     results = []
     for index, fields in enumerate(beat.lanes):
         with pipe.copy(beat.label(index, "")):
+            once = partial(context.once, stage, f"waves{index}")
+            lane = _Lane(pipe, stage, pace, pulses, once)
             build = lane.in_turn if stage.shares(pace) else lane.side_by_side
             results.append(build(fields, places[index]))
     return pipe.beat(pulses[-1], results, "mixed")
@@ -71,6 +72,8 @@ class _Lane(NamedTuple):
     stage: SineTable
     pace: Pace
     pulses: list[Value]
+    once: Callable[[Callable[[], list[Value]]], Any]
+    """It builds what comes from the table, or finds it in another copy."""
 
     def _entry(self, place: Value, name: str) -> list[Value]:
         """The value and any slope, two clocks later."""
@@ -122,12 +125,10 @@ class _Lane(NamedTuple):
         rows = pipe.later(reduce(add, halves), f"{name}_rows", self.pace.multiply_clocks - 1)
         return pipe.register(inverted_if(total + rows, invert), f"{name}_whole", signed(bits))
 
-    def side_by_side(self, fields: Sequence[Value], places: list[Place]) -> list[Value]:
+    def _waves(self, places: list[Place]) -> list[Value]:
         pipe = self.pipe
-        stage = self.stage
         clocks = self.pace.multiply_clocks
         waves = list[Value]()
-        ready = stage.wave_clock(self.pace)
         for name, place in zip(("cosine", "sine"), places, strict=True):
             word = pipe.register(place.word, f"{name}_place")
             value, *slope = self._entry(word, f"{name}_entry")
@@ -137,6 +138,14 @@ class _Lane(NamedTuple):
                 value = pipe.later(value, f"{name}_value", clocks)
                 value = pipe.register(self._interpolated(value, rise), name)
             waves.append(value)
+        return waves
+
+    def side_by_side(self, fields: Sequence[Value], places: list[Place]) -> list[Value]:
+        pipe = self.pipe
+        stage = self.stage
+        clocks = self.pace.multiply_clocks
+        ready = stage.wave_clock(self.pace)
+        waves = self.once(partial(self._waves, places))
         samples = [
             pipe.later(x, f"mixing_{key}", ready) for x, key in zip(fields, "xy", strict=True)
         ]
@@ -190,7 +199,7 @@ class _Lane(NamedTuple):
             else pipe.register(places[1].word, "sine_place", when=start)
         )
         pipe.update(place, Mux(start, places[0].word, sine), when=start | self.pulses[lag])
-        wave, *slope = self._entry(place, "wave_entry")
+        wave, *slope = self.once(partial(self._entry, place, "wave_entry"))
 
         slots = {
             (part, term): ready + term.wave * lag + index

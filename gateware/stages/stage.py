@@ -1,17 +1,20 @@
 """A stage's gateware is a function `(pipe, beat, stage, context) -> Beat`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from amaranth import Value
 
 from ...model.core.plan import Plan
 from ...model.stages.framing import Framing
+from ...model.stages.shifter import Shifter
 from ...model.stages.timing import Pace, Schedule
 from ..primitives.arithmetic import resized
 from ..primitives.pipeline import Beat, PortWord
 from ..primitives.pulse import Pulse
+
+_T = TypeVar("_T")
 
 
 class Marks(NamedTuple):
@@ -43,6 +46,16 @@ class Context(NamedTuple):
     registers: Mapping[str, Value] = MappingProxyType({})
     channels: range = range(1)
     """The channels that this copy of the stages serves."""
+    common: dict[tuple[int, str], Any] | None = None
+    """What the first copy has built for the others too."""
+
+    def once(self, stage: Shifter, name: str, make: Callable[[], _T]) -> _T:
+        """Build a part of an oscillator, unless every copy has the same and one has built it."""
+        if self.common is None or not stage.is_common:
+            return make()
+        if (key := (self.elapsed, name)) not in self.common:
+            self.common[key] = make()
+        return self.common[key]
 
     @property
     def framing(self) -> Framing:

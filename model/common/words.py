@@ -86,3 +86,8 @@ def check_ranges(owner: object, **limits: Range) -> None:
 
 def whole_bytes(bits: int) -> int:
     return -(-bits // 8) * 8
+
+
+def rounding_half(dropped: int, rounding: str) -> int:
+    """What is added to a sum before its low bits are dropped."""
+    return 1 << (dropped - 1) if dropped > 0 and rounding != "truncate" else 0

@@ -11,7 +11,7 @@ from ..chip import Estimate
 from ..common.words import whole_bytes
 from ..filters.architecture import Architecture, Options
 from ..filters.filter import Filter
-from ..filters.kinds import architecture_named
+from ..filters.kinds import restored
 from ..stages.stage import Hardware, PlainStage, Register, SettingsPort, Stage
 from ..stages.timing import Cadence, Pace, Schedule
 from .design import Design
@@ -75,7 +75,8 @@ class Plan:
 
         Of those, `latency`, `adders` and `burst` follow from the rest, and are worked out again.
         """
-        options = Options(pipeline, subtraction, cells, shift_registers)._asdict()  # type: ignore
+        options = {"pipeline": pipeline, "subtraction": subtraction, "cells": cells}
+        options |= {"shift_registers": shift_registers}
         stored = {
             "arch": arch,
             "multipliers": multipliers and multipliers // design.takes.copies,
@@ -296,4 +297,4 @@ def _restored(
     if old:
         stored = {"arch": old.name, "multipliers": old.multipliers} | old.stored_keys() | stored
     settled = (old.options if old else Options())._replace(**options)
-    return architecture_named(stage, stored["arch"]).restored(stage, settled, stored)
+    return restored(stage, settled, stored)

@@ -9,7 +9,8 @@ from ..common.units import with_prefix
 from ..core.design import Design
 from ..filters.block_dft import BlockDft
 from ..filters.pipelined_dft import PipelinedDft
-from ..planner import is_estimated_to_fit, known_clock, sketch
+from ..layout import is_estimated_to_fit, known_clock
+from ..planner import sketch
 from ..spec import Spec
 
 

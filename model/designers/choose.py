@@ -13,7 +13,8 @@ from ..common.progress import step
 from ..common.units import rounded_down
 from ..core.chain import filter_kind
 from ..core.design import Design
-from ..planner import is_estimated_to_fit, known_clock, sketch
+from ..layout import is_estimated_to_fit, known_clock
+from ..planner import sketch
 from ..spec import Spec
 from .allpass import design_allpass
 from .bandpass import design_bandpass

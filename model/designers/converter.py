@@ -11,7 +11,7 @@ from ..common.units import format_frequency
 from ..core.chain import AFTER_FILTER, BEFORE_FILTER, Chain, chain_framing, chain_input, check_width
 from ..core.design import Design
 from ..filters.resampler import MOST_TAPS
-from ..planner import is_estimated_to_fit, lay_out, planned_clock
+from ..layout import is_estimated_to_fit, lay_out, planned_clock
 from ..spec import Spec
 from ..stages.carrier import Carrier
 from .compensator import Rounded

@@ -75,11 +75,14 @@ def cheapest(
     goal_db: float,
     price: Price,
     *,
-    shift_add: bool,
+    graphs_priced: int,
     top_shift: int,
     effort: int,
 ) -> Integers:
-    """The cheapest integers that meet the goal; `start` meets it, and is the one to beat."""
+    """The cheapest integers that meet the goal; `start` meets it, and is the one to beat.
+
+    For an adder graph, `graphs_priced` sets of each length and scale are priced. Otherwise it is 0.
+    """
     scored = {start: price(start, False)}
     stale = 0
     shift = min(start.shift, top_shift)
@@ -96,7 +99,9 @@ def cheapest(
             first = rounded.shift - 1
         for trial in range(first, 0, -1):
             tries += 1
-            more = _candidates(family, lattice, trial, goal_db, shift_add and not long, effort)
+            more = _candidates(
+                family, lattice, trial, goal_db, 0 if long else graphs_priced, effort
+            )
             if not more:
                 break
             found = more if long else found + more
@@ -114,17 +119,17 @@ def cheapest(
 
 
 def _candidates(
-    family: Family, lattice: Lattice, shift: int, goal_db: float, shift_add: bool, effort: int
+    family: Family, lattice: Lattice, shift: int, goal_db: float, priced: int, effort: int
 ) -> list[Integers]:
     """A few good integers of one length and scale that meet the goal, as measured."""
     work = _AREA_WORK * effort
-    found = lattice.cheap_taps(shift, goal_db, work) if shift_add else []
+    found = lattice.cheap_taps(shift, goal_db, work) if priced else []
     if found:
         rng = Random(1)
         found = found[: max(1, 600 * effort // len(found[0]))]
         found.sort(key=lambda taps: len(find_recipes(taps, rng)) + 2 * sum(map(bool, taps)))
-    ranked = (Integers(taps, shift) for taps in found[:12])
-    good = [integers for integers in ranked if family.rejection_db(integers) >= goal_db][:3]
+    ranked = (Integers(taps, shift) for taps in found[: 4 * priced])
+    good = [integers for integers in ranked if family.rejection_db(integers) >= goal_db][:priced]
     if not good:
         best = as_integers(lattice.most_rejection(shift, work / 2), shift)
         good = [best] if family.rejection_db(best) >= goal_db else []

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from ..chip import Chip, worth
+from ..chip import ANY_CHIP, Chip, worth
 from ..core.design import Design
-from ..planner import lay_out, planned_clock, sketch
+from ..layout import lay_out, planned_clock
+from ..planner import sketch
 from ..spec import Spec
 from . import optimizer
 from .faithful import truncated_for
@@ -46,13 +47,15 @@ def least_area(
         # Length also costs flip-flops, clocks and delay, which `logic` may leave out.
         return worth(laid_out.estimate) + 8 * len(integers.taps) / spec.interpolate
 
+    # The count of adders ranks taps well, unless their registers take cells too.
+    priced = 10 if (chip or ANY_CHIP).fabric.flip_flop else 3
     return optimizer.cheapest(
         family,
         start,
         lengths,
         goal_db,
         price,
-        shift_add=chosen.arch == "shift-add",
+        graphs_priced=priced if chosen.arch == "shift-add" else 0,
         top_shift=start.shift if spec.coeff_bits else MAX_SHIFT,
         effort=spec.effort,
     )

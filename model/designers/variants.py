@@ -6,7 +6,8 @@ from itertools import product
 
 from ..chip import Chip, Estimate, Fabric, worth
 from ..core.design import Design
-from ..planner import is_estimated_to_fit, known_clock, lay_out, planned_clock, sketch
+from ..layout import is_estimated_to_fit, known_clock, lay_out, planned_clock
+from ..planner import sketch
 
 
 def with_cheapest_variants(design: Design, chip: Chip | None) -> Design:

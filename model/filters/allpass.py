@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..chip import Chip, Cost, flip_flop_cost, line_cost, memory_cost, multiplier_cost
+from ..chip import Chip, Cost, flip_flop_cost, gate_cost, line_cost, memory_cost, multiplier_cost
 from ..common.response import Band
 from ..common.units import Rows, format_delay, plural, with_prefix
 from ..common.words import Range, round_off, signed_bits
@@ -252,7 +252,7 @@ class AllpassModel:
 
 def _end_costs(allpass: AllpassFilter, chip: Chip) -> list[Cost]:
     line = line_cost(chip, [allpass.channels], allpass.input_bits)
-    return [line, (2 * allpass.filter_bits + 20, 0, 0)]
+    return [line, gate_cost(chip, 2 * allpass.filter_bits + 20)]
 
 
 class SideBySide(Architecture[AllpassFilter]):
@@ -324,7 +324,7 @@ class SharedMultiplier(Architecture[AllpassFilter]):
             multiplier_cost(chip, bits + 1, tap_bits, tap_bits),
             memory_cost(chip, 1 << address_bits, bits),
             *_end_costs(allpass, chip),
-            (5 * bits + tap_bits + 40, 0, 0),
+            gate_cost(chip, 5 * bits + tap_bits + 40),
             flip_flop_cost(chip, 4 * bits + 2 * allpass.input_bits),
         ]
 

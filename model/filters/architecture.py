@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
-from ..chip import MULTIPLY_CLOCKS, Chip, Cost, flip_flop_cost, total_cost
+from ..chip import MULTIPLY_CLOCKS, SHORTEST_CASCADE, Chip, Cost, flip_flop_cost, total_cost
 from ..stages.stage import Hardware
 from ..stages.timing import Cadence, Pace
 from .filter import Filter
@@ -27,6 +27,10 @@ class Options(NamedTuple):
     """With `--primitives`, the family whose cells synthesis sees."""
     shift_registers: bool = False
     """Whether delay lines have no reset between their taps, so that LUTs can hold them."""
+    lut_ram: bool = False
+    """Whether small RAMs are read with no clock, and hold short delays too."""
+    cascade_slices: int = SHORTEST_CASCADE
+    """The most DSP48 slices that may pass a sum along one column."""
 
     @property
     def multiply_clocks(self) -> int:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..chip import Chip, Cost, flip_flop_cost, memory_cost, multiplier_cost
+from ..chip import Chip, Cost, flip_flop_cost, gate_cost, memory_cost, multiplier_cost
 from ..common.units import Rows, format_delay
 from ..common.words import Range, round_off, signed_bits
 from ..stages.timing import Cadence, Pace
@@ -282,7 +282,7 @@ class InPlace(InBlocks[BlockDft]):
             memory_cost(chip, 2 * size, dft.input_bits * (1 + dft.is_crossed)),
             *[memory_cost(chip, size, bits)] * 2,
             memory_cost(chip, size // 2, tap_bits, constant=True),
-            (13 * bits + 4 * tap_bits + 14 * dft.address_bits + 40, 0, 0),
+            gate_cost(chip, 13 * bits + 4 * tap_bits + 14 * dft.address_bits + 40),
             flip_flop_cost(chip, 6 * bits + 4 * dft.address_bits),
         ]
 

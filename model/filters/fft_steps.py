@@ -1,14 +1,17 @@
 """The steps of a pipelined FFT, on a stream in which a real and an imaginary word take turns.
 
 Each has its arithmetic, on rows of whole blocks, its latency and its cost. `bits` is the width of
-what it gives, and `span` how many words it takes to repeat itself.
+what it gives, and `span` how many words it takes to repeat itself. A step starts with registers and
+ends with an adder, whose result the next step registers in the forms that it needs.
+
+A stored core's latency allows each step `spare_clocks` more than it takes.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..chip import RAM_GAP, Chip, Cost, flip_flop_cost, memory_cost, multiplier_cost
+from ..chip import LUT_RAM_GAP, RAM_GAP, Chip, Cost, flip_flop_cost, memory_cost, multiplier_cost
 from ..common.words import round_off
 
 GUARD_BITS = 3
@@ -27,15 +30,18 @@ class Butterfly:
         return np.stack([a + b, b - a], axis=1).reshape(words.shape)
 
     def clocks(self, multiply_clocks: int) -> int:
-        return self.span // 2 + 2
+        return self.span // 2 + 1
+
+    def spare_clocks(self, multiply_clocks: int) -> int:
+        return 1
 
     def costs(self, chip: Chip, multiply_clocks: int) -> list[Cost]:
         delay = self.span // 2
         adders = 2 * (self.bits + chip.fabric.chain)
-        parts = [(adders + 2.5 * delay.bit_length() + 8, 0, 0), flip_flop_cost(chip, 5 * self.bits)]
-        if delay - 2 < RAM_GAP:
-            return [*parts, flip_flop_cost(chip, (delay - 3) * self.bits)]
-        return [*parts, memory_cost(chip, delay, self.bits)]
+        parts = [(adders + 2.5 * delay.bit_length() + 8, 0, 0), flip_flop_cost(chip, 2 * self.bits)]
+        if delay < (LUT_RAM_GAP if chip.has_lut_ram else RAM_GAP):
+            return [*parts, flip_flop_cost(chip, (delay - 1) * self.bits)]
+        return [*parts, memory_cost(chip, delay, self.bits), flip_flop_cost(chip, self.bits)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,11 +58,14 @@ class QuarterTurn:
         return quarters.reshape(words.shape)
 
     def clocks(self, multiply_clocks: int) -> int:
-        return 3
+        return 2
+
+    def spare_clocks(self, multiply_clocks: int) -> int:
+        return 1
 
     def costs(self, chip: Chip, multiply_clocks: int) -> list[Cost]:
         logic = 2 * self.bits + 2 * chip.fabric.chain + self.span.bit_length() + 4
-        return [(logic, 0, 0), flip_flop_cost(chip, 3 * self.bits)]
+        return [(logic, 0, 0), flip_flop_cost(chip, self.bits)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -104,14 +113,13 @@ class Rotation:
         other = other[..., ::-1] ^ np.array([-1, 0] if self.inverse else [0, -1])
         return ((own + other + self.offset) >> GUARD_BITS).reshape(words.shape)
 
-    def product_clocks(self, multiply_clocks: int) -> int:
-        """The rows have a register and a tree, and then join the multiplier's product."""
-        rows = 1 + (self.spilled - 1).bit_length()
-        return max(multiply_clocks, rows) + 1 if self.spilled else multiply_clocks
-
     def clocks(self, multiply_clocks: int) -> int:
-        """The clocks for the table, the products, their exchange, the sum and the rounding."""
-        return 2 + self.product_clocks(multiply_clocks) + 4
+        """The clocks for the word, the products, their rows if any, and their exchange."""
+        return 1 + multiply_clocks + bool(self.spilled) + 2
+
+    def spare_clocks(self, multiply_clocks: int) -> int:
+        tree_clocks = 1 + (self.spilled - 1).bit_length() if self.spilled else 0
+        return 3 + max(tree_clocks - multiply_clocks, 0)
 
     def costs(self, chip: Chip, multiply_clocks: int) -> list[Cost]:
         bits = self.bits + GUARD_BITS
@@ -128,7 +136,7 @@ class Rotation:
             *2 * product,
             memory_cost(chip, self.span // 2, 2 * self.twiddle_bits, constant=True),
             (3 * bits + 3 * chain + self.span.bit_length() + 4, 0, 0),
-            flip_flop_cost(chip, 8 * bits + 2 * self.twiddle_bits),
+            flip_flop_cost(chip, 3 * bits + 2 * self.twiddle_bits),
         ]
 
 

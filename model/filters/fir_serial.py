@@ -10,12 +10,14 @@ from ..adders.graph import Fold
 from ..chip import (
     Chip,
     Cost,
+    fits_a_slice,
     flip_flop_cost,
+    gate_cost,
     line_cost,
     memory_cost,
     multiplier_cost,
 )
-from ..common.words import signed_bits
+from ..common.words import rounding_half, signed_bits
 from .architecture import MORE_LANES, Architecture, Options
 from .fir import FirFilter
 
@@ -229,8 +231,24 @@ class Serial(Architecture[FirFilter]):
         return (self.groups - 1).bit_length()
 
     @property
+    def slice_bits(self) -> int:
+        """The width of a slice's sum, which starts from rounding's half."""
+        return signed_bits(self.peak_sum + (1 << max(self.dropped_bits, 0)))
+
+    @cached_property
+    def in_slices(self) -> bool:
+        """Whether each multiplier is a DSP48 that also folds its pair and holds its sum."""
+        if self.options.cells != "xc7" or self.alternates:
+            return False
+        fir = self.filter
+        words = [word for groups in self.taps.values() for group in groups for word in group]
+        tap_bits = fir.coefficient_bits if fir.reload else signed_bits(*words)
+        return fits_a_slice(fir.input_bits, tap_bits, self.slice_bits)
+
+    @property
     def rounds(self) -> bool:
-        return self.dropped_bits > 0 and self.filter.rounding != "truncate"
+        """Whether rounding takes an adder and a clock of its own."""
+        return rounding_half(self.dropped_bits, self.filter.rounding) > 0 and not self.in_slices
 
     @property
     def result_clock(self) -> int:
@@ -303,7 +321,11 @@ class Serial(Architecture[FirFilter]):
         bits = fir.input_bits
         step_bits = steps.bit_length()
         sums = 1 + fir.filters_i
-        parts: list[Cost] = [(sums * signed_bits(self.peak_sum) + 2 * step_bits + 10, 0, 0)]
+        parts: list[Cost] = (
+            []
+            if self.in_slices
+            else [(sums * signed_bits(self.peak_sum) + 2 * step_bits + 10, 0, 0)]
+        )
         parts.append((sums * self.rounds * (fir.filter_bits + 8) + 35 * fir.reload, 0, 0))
         for groups in self.taps.values():
             for index, words in enumerate(groups):
@@ -328,7 +350,7 @@ class Serial(Architecture[FirFilter]):
                     flip_flop_cost(chip, bits),
                 ]
             pointers = {bank._replace(source=bank.source is None) for bank in self.banks}
-            parts += [(3.5 * bank.address_bits + 2, 0, 0) for bank in pointers]
+            parts += [gate_cost(chip, 3.5 * bank.address_bits + 2) for bank in pointers]
         else:
             ages = [age for share in self.shares for fold in share if fold for age in fold[:2]]
             parts.append(line_cost(chip, [age * fir.channels + 1 for age in ages], bits))

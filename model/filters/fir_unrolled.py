@@ -21,6 +21,7 @@ from ..common.words import signed_bits
 from ..spec import MAX_PIPELINE
 from .architecture import GRAPH_WORK, MORE_LANES, Architecture, Options
 from .fir import FirFilter
+from .line_places import columns_of
 from .linear_phase import LinearPhaseFilter
 
 _MOST_PAIRS = 8192
@@ -34,7 +35,7 @@ def setting_for(fir: LinearPhaseFilter, options: Options) -> Setting:
         centre=fir.centre,
         pipeline=options.pipeline,
         subtraction=options.subtraction,
-        columns=max(fir.lanes, fir.decimate),
+        columns=columns_of(fir),
         channels=fir.channels,
         multiply_clocks=options.multiply_clocks if options.cells else 0,
     )
@@ -123,7 +124,8 @@ class Unrolled(Architecture[FirFilter]):
         lane = [part for each in self.circuits for part in circuit_costs(each, chip, fir.reload)]
         stored_bits = 2 * fir.reload * len(fir.slots) * fir.coefficient_bits
         lines = _line_costs(fir, self.circuits, chip)
-        return [*lane * fir.output_lanes, *lines, flip_flop_cost(chip, stored_bits)]
+        loading = [flip_flop_cost(chip, stored_bits), (6 * fir.reload, 0, 0)]
+        return [*lane * fir.output_lanes, *lines, *loading]
 
     def ways_to_hasten(self, fmax: float, spacing: int) -> list[str]:
         return [*ways_to_speed_up(self), MORE_LANES, "fewer --input-bits"]

@@ -11,9 +11,11 @@ from ..adders.schedule import Circuit, Setting
 from ..adders.search import GraphSearch
 from ..chip import (
     ANY_CHIP,
+    LUT_RAM_GAP,
     Chip,
     Cost,
     flip_flop_cost,
+    gate_cost,
     line_cost,
     memory_cost,
     multiplier_cost,
@@ -114,6 +116,17 @@ class Levels(_Whole):
     def circuits(self) -> dict[int, Circuit]:
         return _level_circuits(self.filter, self.options, self.graphs)
 
+    @cached_property
+    def built_circuits(self) -> dict[int, Circuit]:
+        """Where a level's sum would wait for long, it is made at once, and waits in LUT RAM."""
+        if self.options.shift_registers or not self.options.lut_ram:
+            return self.circuits
+        built = {}
+        for (at, timed), graph in zip(self.circuits.items(), self.graphs, strict=True):
+            early = Circuit(graph, timed.setting)
+            built[at] = early if timed.latency - early.latency >= LUT_RAM_GAP - 1 else timed
+        return built
+
     @property
     def path_clocks(self) -> int:
         return self.circuits[0].latency + (len(self.graphs) > 1) + finishing_clocks(self.filter)
@@ -129,12 +142,15 @@ class Levels(_Whole):
 
     def path_costs(self, chip: Chip) -> list[Cost]:
         masked = self.filter
-        circuits = self.circuits
+        circuits = self.built_circuits
         ages = [age * masked.channels for circuit in circuits.values() for age in circuit.taps]
         parts = [part for circuit in circuits.values() for part in circuit_costs(circuit, chip)]
         parts += [line_cost(chip, ages, masked.input_bits), _finishing_cost(masked, chip)]
         if masked.is_crossed:
             parts.append(line_cost(chip, [masked.group_delay * masked.channels], masked.input_bits))
+        for at, circuit in circuits.items():
+            if wait := self.circuits[at].latency - circuit.latency:
+                parts += [memory_cost(chip, wait, len(circuit.q) + len(circuit.i)), (10, 0, 0)]
         for at, (level, bits) in enumerate(zip(masked.levels, masked.inner_bits[1:], strict=False)):
             adder = bits + chip.fabric.chain + 1, 0, 0
             parts += [adder, line_cost(chip, [gap_of(at) * masked.channels], bits)] * level.mask
@@ -236,8 +252,10 @@ class Programmed(_Whole):
             multiplier_cost(chip, bits, tap_bits, tap_bits),
             memory_cost(chip, words, bits),
             memory_cost(chip, steps, address_bits + tap_bits + 1, constant=True),
-            (bits * (2 + words / 2048) + 5 * address_bits + 2 * steps.bit_length() + 30, 0, 0),
-            (2 * (inner + max(masked.level_dropped_bits, 0)), 0, 0),
+            gate_cost(
+                chip, bits * (2 + words / 2048) + 5 * address_bits + 2 * steps.bit_length() + 30
+            ),
+            gate_cost(chip, 2 * (inner + max(masked.level_dropped_bits, 0))),
             flip_flop_cost(chip, 3 * tap_bits + 2 * bits),
             _finishing_cost(masked, chip),
         ]

@@ -179,7 +179,17 @@ class PipelinedDft(BlockDft):
 
     def transform_latency(self, multiply_clocks: int) -> int:
         """The clocks from a block's last sample to its first Q, not yet signed or rounded."""
-        return FIRST_WORD_CLOCK + sum(step.clocks(multiply_clocks) for step in self.steps)
+        steps = sum(step.clocks(multiply_clocks) for step in self.steps)
+        return self.spare_clocks(multiply_clocks) + FIRST_WORD_CLOCK + steps + 1
+
+    def spare_clocks(self, multiply_clocks: int) -> int:
+        """A whole block waits for so long in its RAM, where that costs least."""
+        return sum(step.spare_clocks(multiply_clocks) for step in self.steps) - 1
+
+    def stored_blocks(self, multiply_clocks: int) -> int:
+        """How many blocks that RAM holds: one is written while another waits and is read."""
+        waited = self.spare_clocks(multiply_clocks) + FIRST_WORD_CLOCK
+        return 1 << math.ceil(waited / self.block).bit_length()
 
     def waiting_bits(self, multiply_clocks: int) -> int:
         """The address of the RAM in which I waits for its Q."""
@@ -232,7 +242,7 @@ class Streaming(InBlocks[PipelinedDft]):
         clocks = self.options.multiply_clocks
         parts: list[Cost] = [part for step in dft.steps for part in step.costs(chip, clocks)]
         parts += [
-            memory_cost(chip, 2 * dft.block, dft.input_bits),
+            memory_cost(chip, dft.stored_blocks(clocks) * dft.block, dft.input_bits),
             (3 * dft.steps[-1].bits + 8 * dft.address_bits + 30, 0, 0),
         ]
         if not dft.q_only:

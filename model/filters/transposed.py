@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..chip import Chip, Cost, flip_flop_cost, line_cost, memory_cost, multiplier_cost
+from ..chip import Chip, Cost, flip_flop_cost, gate_cost, line_cost, memory_cost, multiplier_cost
 from ..common.options import whole
 from ..common.words import signed_bits
 from ..stages.cic import repeat_clocks, repeat_costs
@@ -165,7 +165,9 @@ class Transposed(Architecture[Resampler]):
         bits = self.sum_bits
         outputs = len(fir.sums)
         words = self.depth * self.phases * (len(self.tap_sets) if self.is_shared else 1)
-        parts: list[Cost] = [(4 * words.bit_length() + 20 + sum(fir.widths) + 10 * outputs, 0, 0)]
+        parts: list[Cost] = [
+            gate_cost(chip, 4 * words.bit_length() + 20 + sum(fir.widths) + 10 * outputs)
+        ]
         for tap_bits in self._tap_bits:
             parts.append(multiplier_cost(chip, fir.input_bits, tap_bits, tap_bits))
             parts += [memory_cost(chip, words, tap_bits, True)] if words > 1 else []
@@ -175,7 +177,9 @@ class Transposed(Architecture[Resampler]):
         line = line_cost(chip, [length - each, length], bits)
         choices = (fir.decimate > 1) + (self.depth > 1 and self.groups > 1) + (self.steps > 1)
         adders = self.path_adders * (bits + chip.fabric.chain)
-        parts += [line, (0.7 * choices * bits, 0, 0)] * (lines * self.groups) + [(adders, 0, 0)]
+        parts += [line, gate_cost(chip, 0.7 * choices * bits)] * (lines * self.groups) + [
+            (adders, 0, 0)
+        ]
         sample_bits = fir.input_bits * fir.takes.parts
         parts += [
             flip_flop_cost(chip, sample_bits + bits),

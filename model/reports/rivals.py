@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any, NamedTuple
 
+from ..advice import likely_clock
 from ..chip import Chip, Estimate, worth
 from ..common.options import flag_name
 from ..common.units import at_least, plural
@@ -10,7 +11,8 @@ from ..core.plan import Plan
 from ..designers.choose import design_quietly
 from ..designers.real_taps import estimate_pairs
 from ..designers.stretch import best_stretch, stretched_edge
-from ..planner import is_estimated_to_fit, known_clock, likely_clock, sketch
+from ..layout import is_estimated_to_fit, known_clock
+from ..planner import sketch
 from ..spec import Spec
 
 _MOST_PAIRS = 400  # A longer FIR is too slow to design for a hint.

@@ -216,15 +216,20 @@ class Carrier(Shifter):
         parts = [product] * (1 if self.shares(pace) else products)
         sums = 1 if self.shares(pace) else 2
         parts.append((sums * (self.output_bits + 8 + (products - 2) * bits), 0, 0))
-        parts.append((2 * self.wave_bits + self.shares(pace) * (self.wave_bits + 8), 0, 0))
+        parts.append((self.shares(pace) * (self.wave_bits + 8), 0, 0))
+        parts.append(flip_flop_cost(chip, 2 * products * bits * (self.cycle is None)))
+        return parts + self.table_costs(chip, pace) + self.oscillator_costs(chip, pace)
+
+    def table_costs(self, chip: Chip, pace: Pace) -> list[Cost]:
+        parts: list[Cost] = [(2 * self.wave_bits, 0, 0)]
         if self.cycle is None:
             width = sum(self.table_bits)
             parts += [memory_cost(chip, len(self.table[0]), width, True), (self.phase_bits, 0, 0)]
-            parts.append(flip_flop_cost(chip, width + 2 * products * bits))
+            parts.append(flip_flop_cost(chip, width))
             if residual := self.residual_bits:
                 rise = multiplier_cost(chip, self.table_bits[3], residual + 1, residual)
                 parts += 2 * [rise, (self.wave_bits, 0, 0)]
-        return parts + self.oscillator_costs(chip, pace)
+        return parts
 
     def describe(self, takes: Stream, fs: float) -> Rows:
         text = format_frequency(self.hertz(takes.rate), fs) + " until tuned" * self.tunable

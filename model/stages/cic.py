@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chip import RAM_GAP, Chip, Cost, flip_flop_cost, line_cost, memory_cost
+from ..chip import RAM_GAP, Chip, Cost, flip_flop_cost, gate_cost, line_cost, memory_cost
 from ..common.spectral_mask import cic_gain, wrapped
 from ..common.units import Rows, format_rate
 from ..common.words import check_range, check_ranges, round_off, signed_bits, wrapped_to
@@ -60,7 +60,11 @@ class Cascade(NamedTuple):
             bits = self.tops[-1] - self.lows[0]
             held = self.parts * (self.tops[0] - self.lows[0]) + (self.parts - 1) * bits
             line = line_cost(chip, [self.steps * self.channels], bits)
-            return [(2.2 * bits + chain + 15, 0, 0), line, flip_flop_cost(chip, held + self.steps)]
+            return [
+                gate_cost(chip, 2.2 * bits + chain + 15),
+                line,
+                flip_flop_cost(chip, held + self.steps),
+            ]
         parts: list[Cost] = []
         for low, top in zip(self.lows, self.tops, strict=True):
             stored = self.channels - self.integrates
@@ -173,7 +177,7 @@ class Cic(PlainStage):
         parts = [*before.cost(chip, pace.spacing), *after.cost(chip, spacing)]
         parts += repeat_costs(chip, self.channels, self.repeats, bits)
         rounding = (self.repeats > 1) * self.parts * (self.output_bits + 12)
-        return [*parts, (rounding + 2 * self.factor.bit_length(), 0, 0)]
+        return [*parts, gate_cost(chip, rounding + 2 * self.factor.bit_length())]
 
     def describe(self, takes: Stream, fs: float) -> Rows:
         widest = max(top - low for c in self.cascades for low, top in zip(*c[1:3], strict=True))
@@ -196,7 +200,7 @@ def repeat_costs(chip: Chip, channels: int, repeats: int, bits: int) -> list[Cos
     if channels * repeats == 1:
         return []
     store = memory_cost(chip, 2 * channels, bits) if channels > 1 else flip_flop_cost(chip, bits)
-    return [store, (2.5 * (channels * repeats).bit_length() + 15, 0, 0)]
+    return [store, gate_cost(chip, 2.5 * (channels * repeats).bit_length() + 15)]
 
 
 @dataclass(frozen=True, kw_only=True)

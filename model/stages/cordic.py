@@ -160,9 +160,12 @@ class Rotating(OnVectors):
         fabric = chip.fabric
         if spread.units < spread.steps:
             shifters = 2 * shifter_cells(chip, bits, spread.steps / spread.units)
-            unit = word * (2 + fabric.flip_flop) + shifters + 40
+            unit = word * (1 + fabric.gate + fabric.flip_flop) + shifters + 40 * fabric.gate
         elif pace.has_carry_cells:
             unit = word + 2 * fabric.chain
         else:
-            unit = word * (1.4 + fabric.flip_flop * (0.9 if pace.deep else 0.3)) + 2 * fabric.chain
-        return (ends + spread.units * unit) * self.lanes, 0, 0
+            unit = (
+                word * (1 + 0.4 * fabric.gate + fabric.flip_flop * (0.9 if pace.deep else 0.3))
+                + 2 * fabric.chain
+            )
+        return (ends * fabric.gate + spread.units * unit) * self.lanes, 0, 0

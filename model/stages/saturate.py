@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..chip import Chip, Cost
+from ..chip import Chip, Cost, gate_cost
 from ..common.units import Rows
 from ..common.words import saturate
 from ..spec import Spec
@@ -44,7 +44,7 @@ class Saturate(PlainStage):
         return 1
 
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
-        return [(1.3 * sum(self.widths) * self.lanes, 0, 0)]
+        return [gate_cost(chip, 1.3 * sum(self.widths) * self.lanes)]
 
     def boxes(self) -> Rows:
         return [("Saturate", f"to {self.widths[0]} bits")]

@@ -150,6 +150,19 @@ class Shifter(OnVectors):
             return 2 * self.tunable
         return 3 if self.samples_per_beat > 1 else 2 * (pace.spacing < 3)
 
+    @property
+    def is_common(self) -> bool:
+        """Whether all channels have the same phase. With registers, each is tuned by itself."""
+        return not self.has_registers
+
+    def table_costs(self, chip: Chip, pace: Pace) -> list[Cost]:
+        """What turns the phases into waves."""
+        return []
+
+    def common_cost(self, chip: Chip, pace: Pace) -> list[Cost]:
+        parts = self.oscillator_costs(chip, pace) + self.table_costs(chip, pace)
+        return parts if self.is_common else []
+
     def oscillator_costs(self, chip: Chip, pace: Pace) -> list[Cost]:
         if self.cycle is not None:
             return [(2 * len(self.cycle_phases(0, self.lanes)).bit_length(), 0, 0)]

@@ -11,7 +11,15 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..chip import MULTIPLY_CLOCKS, Chip, Cost, flip_flop_cost, memory_cost, multiplier_cost
+from ..chip import (
+    MULTIPLY_CLOCKS,
+    Chip,
+    Cost,
+    flip_flop_cost,
+    gate_cost,
+    memory_cost,
+    multiplier_cost,
+)
 from ..common.words import round_off, signed_bits
 from ..spec import Spec
 from .shifter import PHASE_BITS, TURN, Shifter
@@ -197,36 +205,47 @@ class SineTable(Shifter):
         own = self._shared_clocks(pace) if self.shares(pace) else side_by_side
         return self.tuning_clocks(pace) + own
 
+    def table_costs(self, chip: Chip, pace: Pace) -> list[Cost]:
+        interpolates = self.cycle is None
+        width = sum(self.table_bits)
+        wave = [memory_cost(chip, len(self.table[0]), width, True), flip_flop_cost(chip, width)]
+        logic = self.phase_bits + self.table_bits[0] + chip.fabric.chain
+        wave.append((interpolates * logic, 0, 0))
+        if self.shares(pace):
+            return wave * self.lanes
+        if interpolates:
+            residual = self.residual_bits
+            wave.append(
+                multiplier_cost(
+                    chip, self.table_bits[1], residual + 1, residual, takes_adders=False
+                )
+            )
+            waiting = 2 * residual + pace.multiply_clocks * self.table_bits[0]
+            wave.append(flip_flop_cost(chip, waiting))
+        return 2 * wave * self.lanes
+
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
         chain = chip.fabric.chain
         (low, wave_low) = self.spilled_bits
         sum_bits = self.output_bits + self.guard
         interpolates = self.cycle is None
-        words = len(self.table[0])
-        width = sum(self.table_bits)
-        wave = [memory_cost(chip, words, width, constant=True), flip_flop_cost(chip, width)]
-        wave.append((interpolates * (self.phase_bits + self.table_bits[0] + chain), 0, 0))
         bits = self.bits - low, self.wave_bits - wave_low
-        product = [multiplier_cost(chip, *bits, bits[1])]
+        product = [multiplier_cost(chip, *bits, bits[1], takes_adders=False)]
         if low or wave_low:
-            product.append(((low + wave_low) * 2 * (self.guard + 2) + sum_bits + 3 * chain, 0, 0))
-        adder = (1 if pace.has_carry_cells else 2) * sum_bits + chain, 0, 0
+            product.append(
+                gate_cost(chip, (low + wave_low) * 2 * (self.guard + 2) + sum_bits + 3 * chain)
+            )
+        adder = (1 if pace.has_carry_cells else 1 + chip.fabric.gate) * sum_bits + chain, 0, 0
         if self.shares(pace):
             choosing = (1 + interpolates) * bits[0] + interpolates * bits[1] + 25
-            lane = [*wave, *product, (choosing, 0, 0), *[adder] * len(self.parts)]
+            lane = [*product, gate_cost(chip, choosing), *[adder] * len(self.parts)]
             lane.append(flip_flop_cost(chip, 2 * self.bits))
         else:
-            if interpolates:
-                wave.append(
-                    multiplier_cost(
-                        chip, self.table_bits[1], self.residual_bits + 1, self.residual_bits
-                    )
-                )
-                waiting = 2 * self.residual_bits + pace.multiply_clocks * self.table_bits[0]
-                wave.append(flip_flop_cost(chip, waiting))
-            lane = 2 * wave + 2 * len(self.parts) * [*product, adder]
+            lane = 2 * len(self.parts) * [*product, adder]
             lane.append(flip_flop_cost(chip, 2 * self.bits * self.wave_clock(pace) + 30))
-        return lane * self.lanes + self.oscillator_costs(chip, pace)
+            # On an AMD part, the samples wait in shift registers, which are LUTs.
+            lane.append((2 * self.bits * bool(chip.fabric.shift_register_words), 0, 0))
+        return lane * self.lanes + self.table_costs(chip, pace) + self.oscillator_costs(chip, pace)
 
 
 class NarrowSineTable(SineTable):

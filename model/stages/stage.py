@@ -106,6 +106,10 @@ class Hardware(ABC):
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
         return []
 
+    def common_cost(self, chip: Chip, pace: Pace) -> list[Cost]:
+        """The part of its cost that is paid once, however many lanes have a copy of it."""
+        return []
+
     @property
     def least_spacing(self) -> int:
         """It needs at least this many clocks between beats."""

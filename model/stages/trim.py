@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..chip import Chip, Cost, flip_flop_cost
+from ..chip import Chip, Cost, flip_flop_cost, gate_cost
 from ..common.units import Rows
 from .framing import Framing
 from .stage import PlainStage, StageModel
@@ -49,7 +49,10 @@ class Trim(PlainStage, StageModel):
 
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
         counters = 10 + 45 * self._aligns + 20 * self._has_register
-        return [(counters, 0, 0), flip_flop_cost(chip, self.sample_bits * self._has_register)]
+        return [
+            gate_cost(chip, counters),
+            flip_flop_cost(chip, self.sample_bits * self._has_register),
+        ]
 
     def describe(self, takes: Stream, fs: float) -> Rows:
         if self._aligns:

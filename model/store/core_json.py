@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..adders.schedule import SUBTRACTIONS
-from ..chip import CELL_FAMILIES, Estimate
+from ..chip import CELL_FAMILIES, SHORTEST_CASCADE, Estimate
 from ..common.files import StrPath, read_text
 from ..common.names import GENERATOR
 from ..common.options import frequency_pair, one_of, whole
@@ -18,7 +18,7 @@ from ..core.design import Design
 from ..core.plan import Plan
 from ..filters.architecture import Architecture, Options
 from ..filters.filter import Filter
-from ..filters.kinds import architecture_named
+from ..filters.kinds import restored
 from ..spec import MAX_PIPELINE, Spec, spec_fields
 from ..stages.stage import Register
 from ..stages.stream import Field
@@ -79,7 +79,7 @@ def _format_of(plan: Plan) -> int:
     """The oldest format that can hold it, so that earlier releases open all that they can build."""
     design = plan.design
     only = plan.design.main_filter
-    if design.is_chain or design.spec.needs_format_3:
+    if design.is_chain or design.spec.needs_format_3 or plan.cells == "xc7":
         return 3
     news = (
         design.spec.to_dict().keys() & _FLAGS_OF_FORMAT_2,
@@ -111,6 +111,7 @@ def _register(register: Register) -> dict[str, Any]:
 
 def plan_to_json(plan: Plan) -> dict[str, Any]:
     choices = {} if plan.design.is_chain else plan.main_architecture.stored_keys()
+    options = plan.main_architecture.options
     document = {
         "format": _format_of(plan),
         "generator": GENERATOR,
@@ -122,7 +123,8 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
         **({"burst": plan.burst} if plan.burst > 1 else {}),
         **({"splits_pairs": True} if "splits_pairs" in choices else {}),
         **({"cells": plan.cells} if plan.cells else {}),
-        **({"shift_registers": True} if plan.shift_registers else {}),
+        **({"cascade_slices": options.cascade_slices} if plan.cells == "xc7" else {}),
+        **{key: True for key in ("shift_registers", "lut_ram") if getattr(options, key)},
         **({"registers": list(map(_register, plan.registers))} if plan.registers else {}),
         "estimate": plan.estimate and plan.estimate._asdict(),
     }
@@ -236,6 +238,12 @@ def _number(stored: Mapping[str, Any], key: str, low: int, high: int = 1 << 30) 
         raise ValueError(f"{key} {error}") from None
 
 
+def _switch(stored: Mapping[str, Any], key: str) -> bool:
+    if type(value := stored.get(key, False)) is not bool:
+        raise ValueError(f"{key} must be true or false, not {value!r}")
+    return value
+
+
 def _plan_from_json(document: dict[str, Any]) -> Plan:
     flags = spec_fields(document["spec"]) | {key: document[key] for key in _SPEC_KEYS}
     notes = tuple(map(str, document.get("notes", ())))
@@ -246,16 +254,18 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
         design = _one_filter(document, Spec(**flags), notes)
         multipliers = _number(document, "multipliers", 0) // design.takes.copies
         layouts = [{"pipeline": 2} | document | {"multipliers": multipliers}]
-    if type(shift_registers := document.get("shift_registers", False)) is not bool:
-        raise ValueError(f"shift_registers must be true or false, not {shift_registers!r}")
     options = Options(
         subtraction=one_of(*SUBTRACTIONS)(document.get("subtraction", "plain")),
         cells=one_of(*CELL_FAMILIES)(document["cells"]) if design.spec.primitives else "",
-        shift_registers=shift_registers,
+        shift_registers=_switch(document, "shift_registers"),
+        lut_ram=_switch(document, "lut_ram"),
+        cascade_slices=_number(
+            {"cascade_slices": SHORTEST_CASCADE} | document, "cascade_slices", 1
+        ),
     )
     filters = [stage for stage in design.copy_stages if isinstance(stage, Filter)]
     architectures = [
-        architecture_named(stage, str(stored["arch"])).restored(
+        restored(
             stage, options._replace(pipeline=_number(stored, "pipeline", 0, MAX_PIPELINE)), stored
         )
         for stage, stored in zip(filters, layouts, strict=True)

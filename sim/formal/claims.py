@@ -13,7 +13,7 @@ from ...model.core.plan import Plan
 from ...model.designers.choose import design
 from ...model.filters.allpass import AllpassFilter
 from ...model.filters.fir import FirFilter
-from ...model.planner import lay_out
+from ...model.layout import lay_out
 from ...model.spec import Spec
 from ..tools import deadline
 from . import handshakes

@@ -5,6 +5,7 @@ from functools import partial
 from typing import cast
 
 from ...model.core.plan import Plan
+from ...model.filters.fir_cascade import Cascaded
 from ...model.filters.fir_serial import Serial
 from ...model.filters.fir_unrolled import Unrolled
 from .lanes import lane
@@ -43,7 +44,7 @@ class _Convolving(Stream):
     def __init__(self, plan: Plan, verilog: str) -> None:
         super().__init__(plan, verilog)
         self._period = period(plan) * plan.design.takes.lanes
-        self._filter = cast(Unrolled | Serial, plan.main_architecture)
+        self._filter = cast(Unrolled | Cascaded | Serial, plan.main_architecture)
 
     def code(self, index: int) -> Bits:
         bits = range(self.plan.s_tdata_bits // self.design.takes.lanes)

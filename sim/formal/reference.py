@@ -7,10 +7,11 @@ inputs' range, so one exact sum shows that the word cannot overflow for any inpu
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ...model.adders.graph import Both, Graph, One, Pair, Product, Sum
+from ...model.adders.graph import Both, Fold, Graph, One, Pair, Product, Sum
 from ...model.common.errors import Mismatch
-from ...model.common.words import signed_bits, whole_bytes
+from ...model.common.words import rounding_half, signed_bits, whole_bytes
 from ...model.core.design import Design
+from ...model.filters.fir_cascade import Cascade, Cascaded, sum_bits
 from ...model.filters.fir_serial import Serial
 from ...model.filters.fir_unrolled import Unrolled
 from .literals import Bits, Logic, constant, extended, inverted
@@ -29,7 +30,7 @@ class Reference:
     """`sample(age)` gives the bits of the input so many samples before the one being answered."""
 
     def __init__(
-        self, built: Unrolled | Serial, logic: Logic, sample: Callable[[int], Bits]
+        self, built: Unrolled | Cascaded | Serial, logic: Logic, sample: Callable[[int], Bits]
     ) -> None:
         self._built = built
         self._fir = built.filter
@@ -129,6 +130,24 @@ class Reference:
             total = self._sum(total, terms[0][0], 1, bits)
         return total
 
+    def _from_slices(self, slices: Sequence[Sequence[Fold]], half: int, bits: int) -> LinearWord:
+        """Each sequence is added up in order, the first from `half`. A tree joins the sums."""
+        totals = []
+        for folds in slices:
+            start = 0 if totals else half
+            total = LinearWord(constant(start, bits), {None: start})
+            for new, old, tap, sign in folds:
+                pair = self._tap(new)
+                if sign:
+                    pair = self._sum(self._tap(old), pair, sign, self._fir.input_bits + 1)
+                total = self._sum(total, self._product(pair, tap, bits), 1, bits)
+            totals.append(total)
+        while len(totals) > 1:
+            pairs = zip(totals[::2], totals[1::2], strict=False)
+            sums = [self._sum(a, b, 1, bits) for a, b in pairs]
+            totals = sums + totals[2 * len(sums) :]
+        return totals[0]
+
     def _filtered(self, kind: str) -> Bits:
         """Return the bits of the convolution, rounded."""
         built = self._built
@@ -139,22 +158,26 @@ class Reference:
             cut = TruncatedSum(fir.truncated_graphs[-(kind == "q")], fir.input_bits)
             word = cut.bits(logic, self._sample)
             return _without_low_bits(logic, word, fir.dropped_bits, "truncate")
-        is_serial = isinstance(built, Serial)
-        dropped = built.dropped_bits if is_serial else fir.dropped_bits
-        half = 1 << (dropped - 1) if dropped > 0 and rounding != "truncate" else 0
-        if isinstance(built, Serial):
+        dropped = built.dropped_bits if isinstance(built, Serial) else fir.dropped_bits
+        half = rounding_half(dropped, rounding)
+        rounds_last = isinstance(built, Serial) and built.rounds
+        if isinstance(built, Cascaded):
+            total = self._from_slices(_cascades(built.lanes[0][kind]), half, sum_bits(fir))
+        elif isinstance(built, Serial) and built.in_slices:
+            total = self._from_slices(_shares(built, kind), half, built.slice_bits)
+        elif isinstance(built, Serial):
             total = self._from_steps(built, kind)
         else:
             total = self._from_graph(built.graphs[-1 if kind == "q" else 0])
         taps = fir.coefficients if kind == "q" else fir.i_coefficients or ()
         wanted: Form = {age: tap << (dropped - fir.dropped_bits) for age, tap in enumerate(taps)}
-        wanted[None] = 0 if is_serial else half
+        wanted[None] = 0 if rounds_last else half
         if any(total.form.get(age, 0) != wanted.get(age, 0) for age in total.form | wanted):
             raise Mismatch(
                 f"the sum that gives {kind.upper()} is not the convolution with the stored taps"
             )
 
-        if is_serial and half:
+        if rounds_last:
             return round_bits(
                 logic, total.bits, dropped, rounding, signed_bits(*fir.ranges[kind == "q"])
             )
@@ -168,6 +191,24 @@ class Reference:
 
     def q(self) -> Bits:
         return self._filtered("q")
+
+
+def _cascades(cascades: Sequence[Cascade]) -> list[list[Fold]]:
+    """A centre tap takes its sample once, which a sign of 0 says."""
+    folds = ([each.fold for each in cascade] for cascade in cascades)
+    return [[f._replace(sign=f.sign * (f.new != f.old)) for f in each] for each in folds]
+
+
+def _shares(built: Serial, kind: str) -> list[list[Fold]]:
+    sign = 1 if kind == "i" else -1
+    return [
+        [
+            Fold(fold.new << built.halves, fold.old << built.halves, tap, sign)
+            for fold, tap in zip(share, taps, strict=True)
+            if fold
+        ]
+        for share, taps in zip(built.shares, built.taps[kind], strict=True)
+    ]
 
 
 def _without_low_bits(logic: Logic, word: Bits, dropped: int, rounding: str) -> Bits:

@@ -31,10 +31,19 @@ def test_the_gowin_shifter_still_takes_what_was_measured():
 
 @pytest.mark.regress
 @pytest.mark.parametrize("label", CORES)
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("device", [each for each in DEVICES if each != "cyclonev"])
 def test_logic_is_estimated_within_a_fifth_and_blocks_exactly(device, label):
     estimate, (logic, *blocks) = BENCHMARK["estimate_and_count"](CORES[label], device)
     assert estimate == (pytest.approx(logic, rel=0.2), *blocks)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("label", BENCHMARK["NEWER_CORES"])
+@pytest.mark.parametrize("device", ["xc7", "cyclonev"])
+def test_the_newer_cores_are_estimated_within_a_fifth_on_amd_and_intel(device, label):
+    fields = BENCHMARK["NEWER_CORES"][label]
+    estimate, (logic, dsp, _) = BENCHMARK["estimate_and_count"](fields, device)
+    assert estimate[:2] == (pytest.approx(logic, rel=0.2), dsp)
 
 
 def test_a_gowin_adder_bit_is_counted_once_whether_packed_or_placed(tmp_path):

@@ -14,14 +14,15 @@ from hilbertgen.gateware import build
 from hilbertgen.gateware.output.reader import Pin, read_design
 from hilbertgen.gateware.output.verilog import verilog
 from hilbertgen.gateware.primitives.add import added
-from hilbertgen.gateware.primitives.delay_line import looked_up
+from hilbertgen.gateware.primitives.memory import looked_up
 from hilbertgen.gateware.primitives.multiply import multiplied
 from hilbertgen.gateware.primitives.pipeline import Pipeline
+from hilbertgen.model.filters.architecture import Options
 from hilbertgen.sim import prove, verify
 from hilbertgen.sim.tools.runner import yosys
 from support import SMALL, edit, generated, noise, rounded, run_bench
 
-ECP5, UP5K = ({"device": device, "primitives": True} for device in ("ecp5-25k", "ice40-up5k"))
+ECP5, UP5K, XC7 = ({"device": d, "primitives": True} for d in ("ecp5-25k", "ice40-up5k", "xc7"))
 PARALLEL = SMALL | {"arch": "parallel", "input_bits": 8}
 FILTERS = {
     "parallel": PARALLEL,
@@ -63,7 +64,7 @@ def sums(pipe, x):
 
 
 def products(pipe, x):
-    words = [x[:5], x[:16], x[:18], x[:19], *(x[:n].as_signed() for n in (1, 16, 17, 18, 40))]
+    words = [x[:5], x[:16], x[:18], x[:19], *(x[:n].as_signed() for n in (1, 16, 17, 18, 25, 40))]
     others = [x[40:47].as_signed(), x[40:56], x[40:62].as_signed(), Const(-77), Const(64)]
     pairs = [(a, b) for a in words for b in others]
     return [multiplied(pipe, a, b, "product", 2 + at % 2) for at, (a, b) in enumerate(pairs)]
@@ -77,9 +78,9 @@ def tables(pipe, x):
     ]
 
 
-def printed(fill, family):
+def printed(fill, family, **options):
     m, x = Module(), Signal(64, name="x")
-    pipe = Pipeline(m, x[63], family)
+    pipe = Pipeline(m, x[63], Options(cells=family, **options))
     words = Cat(*fill(pipe, x))
     y = pipe.wire(words, "y")
     pipe.finish()
@@ -89,7 +90,7 @@ def printed(fill, family):
 
 def simulated(folder, text, family=None):
     own = ["MULT18X18D", "DP16KD"] * (family == "ecp5")
-    models = cell_models(FAMILIES[family], own) if family else ""
+    models = cell_models(FAMILIES["xilinx" if family == "xc7" else family], own) if family else ""
     (folder / "all.v").write_text("`define SYNTHESIS\n" * bool(family) + models + text)
     subprocess.run(["iverilog", "-g2012", "-sbench", "-osim", "all.v"], cwd=folder, check=True)
     lines = subprocess.check_output(["vvp", "-n", "sim"], cwd=folder, text=True).split()
@@ -103,6 +104,7 @@ def simulated(folder, text, family=None):
         (sums, "ecp5", "16'h96aa", "16'h96cc"),
         (products, "ecp5", '.REG_PIPELINE_CLK("CLK0")', '.REG_PIPELINE_CLK("NONE")'),
         (products, "ice40", "_ran <= run", "_ran <= ~run"),
+        (products, "xc7", ".MREG(32'd1)", ".MREG(32'd0)"),
         (tables, "ecp5", '.REGMODE_B("OUTREG")', '.REGMODE_B("NOREG")'),
     ],
 )
@@ -126,6 +128,36 @@ def test_our_model_of_the_ram_agrees_with_how_yosys_fills_one(tmp_path):
     assert simulated(tmp_path, cells + bench, "ecp5") == simulated(tmp_path, text + bench)
 
 
+def ragged_tables(pipe, x):
+    """None fills an iCE40's RAM blocks, once Yosys has dropped its constant bits."""
+    sizes = (
+        (128, 14, 0),
+        (100, 16, 0x2004),
+        (256, 18, 0x300),
+        (512, 5, 0),
+        (600, 13, 0),
+        (2048, 3, 0),
+    )
+    words = []
+    for at, (count, bits, constant) in enumerate(sizes):
+        table = (noise(count, bits, at) | constant).tolist()
+        address = x[: count.bit_length() - 1] + x[20] * (count - (1 << (count.bit_length() - 1)))
+        words.append(looked_up(pipe, table, bits, address, f"word{at}"))
+    return words
+
+
+@pytest.mark.parametrize("filled", [True, pytest.param(False, marks=pytest.mark.regress)])
+def test_a_table_that_would_leave_part_of_an_ice40s_block_empty_survives_yosys(tmp_path, filled):
+    """If it ever does so unfilled, then Yosys is mended, and `filled_blocks` can go."""
+    text, bench = printed(ragged_tables, "", subtraction="complement" if filled else "plain")
+    (tmp_path / "top.v").write_text(text)
+    yosys("read_verilog top.v; synth_ice40; write_verilog -noattr cells.v", tmp_path)
+    cells = (tmp_path / "cells.v").read_text()
+    assert cells.count("SB_RAM40_4K") == 1 + 1 + 1 + 1 + 3 + 2
+    wanted = simulated(tmp_path, printed(ragged_tables, "")[0] + bench)
+    assert (simulated(tmp_path, cells + bench, "ice40") == wanted) == filled
+
+
 @pytest.mark.parametrize("kind", FILTERS)
 def test_each_filter_multiplies_in_cells_and_keeps_its_bits(tmp_path, kind):
     generated(tmp_path, **FILTERS[kind], **ECP5)
@@ -134,7 +166,7 @@ def test_each_filter_multiplies_in_cells_and_keeps_its_bits(tmp_path, kind):
 
 
 @pytest.mark.regress
-@pytest.mark.parametrize("target", [ECP5, UP5K], ids=["ecp5", "up5k"])
+@pytest.mark.parametrize("target", [ECP5, UP5K, XC7], ids=["ecp5", "up5k", "xc7"])
 @pytest.mark.parametrize("kind", FILTERS)
 def test_each_filter_passes_as_a_twin_and_as_a_netlist(tmp_path, kind, target):
     generated(tmp_path, **FILTERS[kind], **target)
@@ -186,7 +218,10 @@ def test_amaranth_gives_the_cells_only_to_a_platform(tmp_path):
     assert "MULT18X18D" not in rtlil.convert(build(plan))
 
 
-@pytest.mark.parametrize(("device", "why"), [("xc7", "not know the"), ("ice40-hx8k", "no DSP")])
+@pytest.mark.parametrize(
+    ("device", "why"),
+    [*((d, "not know the") for d in ("xc6s", "xcu", "xcup", "cyclonev")), ("ice40-hx8k", "no DSP")],
+)
 def test_other_parts_are_refused(tmp_path, device, why):
     with pytest.raises(ValueError, match=why):
         generated(tmp_path, **SMALL, device=device, primitives=True)

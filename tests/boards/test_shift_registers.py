@@ -88,6 +88,7 @@ def test_the_choice_is_stored_and_a_core_without_it_is_cleared_throughout(tmp_pa
     with pytest.raises(ValueError, match="shift_registers must be true or false"):
         load_plan(file)
     edit(file, ' "shift_registers": "no",\n', "")
+    edit(file, ' "lut_ram": true,\n', "")
     assert "_moves" not in to_verilog(Core(load_plan(file)))
     generated(tmp_path, **TINY | {"board": "ulx3s_25f"})
     assert not load_plan(file).shift_registers

@@ -98,3 +98,15 @@ def test_a_far_cheaper_filter_is_named_with_the_cost_that_it_really_has(cli):
 @pytest.mark.parametrize("flags", ["--lanes 2", "--reload", "--clock 300M", "--packets align"])
 def test_no_filter_is_named_that_the_other_flags_rule_out(cli, flags):
     assert "cheaper" not in cli(f"design {AUDIO} {flags} --json").json
+
+
+def test_the_summary_says_when_naming_the_clock_would_save_a_tenth(cli):
+    first = "generate --fs 12M --band 600k:5400k --taps 35 --optimize none -o out --json"
+    fast = cli(f"{first} --board icebreaker").json
+    assert "--clock 12M, which is the board's own" in fast["smaller"]
+    named = cli(f"{first} --board icebreaker --clock 12M").json
+    assert "smaller" not in named
+    assert named["estimate"]["logic"] < 0.9 * fast["estimate"]["logic"]
+    # An AMD part's flip-flops take no LUT, and a serial core has no pipeline to cut.
+    assert "smaller" not in cli(f"{first} --board arty_a7_35").json
+    assert "smaller" not in cli(f"{first} --board icebreaker --arch serial").json

@@ -9,7 +9,7 @@ from hilbertgen.gateware.output.exporter import to_verilog
 from hilbertgen.model.adders.graph import Graph, Pair, Sum
 from hilbertgen.model.adders.truncation import Error, error_of, evaluated
 from hilbertgen.model.common.errors import Mismatch
-from hilbertgen.model.planner import lay_out
+from hilbertgen.model.layout import lay_out
 from hilbertgen.model.store.results import open_core
 from hilbertgen.sim import prove, verify
 from hilbertgen.sim.formal import truncated

@@ -292,6 +292,11 @@ FAMILIES = ("ice40-up5k", "ecp5-25k", "gowin-9k", "xc7", "xc6s", "xcu", "cyclone
 def test_the_netlist_of_a_random_specification(tmp_path, seed):
     """Words are narrow enough to simulate as gates in a few seconds."""
     fields = draw(seed) | {"device": FAMILIES[seed % len(FAMILIES)], "board": None}
+    fields |= (
+        {"primitives": True, "language": "verilog"}
+        if fields["device"] == "xc7" and seed % 2
+        else {}
+    )
     widths = {"input_bits": 13, "fraction_bits": 4, "phase_bits": 11, "coeff_bits": 12, "lanes": 2}
     fields |= {flag: most for flag, most in widths.items() if fields.get(flag, 0) > most}
     fields = mended(tmp_path, fields)

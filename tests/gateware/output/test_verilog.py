@@ -66,7 +66,7 @@ def test_what_is_supported_is_printed():
         (lambda m, a: register(m, a, "fast"), "domain fast"),
         (lambda m, a: register(m, a, attrs={"ram_style": 1}), "the signal held"),
         (lambda m, a: register(m, a, name="$held"), "the signal"),
-        (lambda m, a: memory(m, a, "comb"), "not all in"),
+        (lambda m, a: memory(m, a, "fast"), "not all in"),
         (lambda m, a: memory(m, a, transparent=True), "transparent"),
         (lambda m, a: memory(m, a, granularity=2), "part of a word"),
         (lambda m, a: a // 3, "//"),
