@@ -16,6 +16,14 @@ from .synthesis import synthesise
 
 _OWN_MODELS = ("MULT18X18D", "DP16KD")
 """Yosys only declares these ECP5 cells, so their models are ours."""
+_MENDS = {
+    # Icarus cannot read this `$error`. No netlist needs it.
+    r'`timescale.*|\$error\("unsupported COMB.*': "",
+    # The model of Intel's M10K has ranges whose ends both move, which Verilog does not allow.
+    r"\(\w+ \+ 1\) \* (\w+) - 1 : (\w+ \* \1)": r"\2 +: \1",
+    # It also writes while its enable is low, though Yosys drives that high in the 40-bit form.
+    r"if \(!A1EN\)": "if (A1EN == (CFG_DBITS == 40))",
+}
 
 
 def verify_netlist(
@@ -89,8 +97,9 @@ def _model_text(name: str) -> str:
     text = re.sub(
         r'`include "(.+?)"', lambda m: _model_text(f"{Path(name).parent}/{m[1]}"), file.read_text()
     )
-    # Icarus cannot read this `$error`, or default values of ports. No netlist needs them.
-    text = re.sub(r'`timescale.*|\$error\("unsupported COMB.*', "", text)
+    for pattern, mended in _MENDS.items():
+        text = re.sub(pattern, mended, text)
+    # Icarus cannot read default values of ports.
     return "`define NO_ICE40_DEFAULT_ASSIGNMENTS\n" + text
 
 
