@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import reduce
 from operator import or_
-from typing import Any
+from typing import Any, cast
 
 from amaranth import Cat, Const, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
@@ -68,12 +68,13 @@ class Bus:
         if "taps" in chosen:
             starts &= ~(self.has_tap & chosen["taps"])
         starts = self._pipe.wire(starts, "write_starts")
-        m.d.sync += [taking.eq(starts), answering.eq(taking | (answering & ~port.bready))]
+        self._pipe.unstalled(taking, starts)
+        self._pipe.unstalled(answering, taking | (answering & ~port.bready))
         m.d.sync += failed.eq(Mux(taking, self._is_unknown(port.awaddr), failed))
         m.d.comb += [port.awready.eq(taking), port.wready.eq(taking)]
         m.d.comb += [port.bvalid.eq(answering), port.bresp.eq(Cat(Const(0), failed))]
         for name, value in self.values.items():
-            m.d.sync += self._selected[name].eq(starts & chosen[name])
+            self._pipe.unstalled(self._selected[name], starts & chosen[name])
             if name != "status":
                 is_written = (self._selected[name] & strobe for strobe in port.wstrb)
                 old_and_new = zip(range(0, len(value), 8), is_written, strict=False)
@@ -94,12 +95,13 @@ class Bus:
                 found.append(Mux(index == each.offset // 4, value, 0))
         with m.If(port.arvalid & ~answering):
             m.d.sync += [word.eq(reduce(or_, found)), failed.eq(self._is_unknown(port.araddr))]
-        m.d.sync += answering.eq(Mux(answering, ~port.rready, port.arvalid))
+        self._pipe.unstalled(answering, Mux(answering, ~port.rready, port.arvalid))
         m.d.comb += [port.arready.eq(~answering), port.rvalid.eq(answering)]
         m.d.comb += [port.rdata.eq(word), port.rresp.eq(Cat(Const(0), failed))]
 
     def hand_over_tap(self, is_taken: Value) -> None:
-        self._pipe.m.d.sync += self.has_tap.eq(self._selected["taps"] | (self.has_tap & ~is_taken))
+        waits = self._selected["taps"] | (self.has_tap & ~is_taken)
+        self._pipe.unstalled(cast(Signal, self.has_tap), waits)
 
     def report(self, events: Sequence[Value]) -> None:
         """Set a bit of `status` for each event that is high, until a write of 1 clears it."""

@@ -56,10 +56,17 @@ def test_a_fault_in_the_bus_is_found(tmp_path, old, new, is_of_handshakes):
         assert any("AXI4-Lite" in statement for statement in failed)
 
 
-@slow
-@pytest.mark.parametrize("fields", [{"tunable": True}, {"reload": True}])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"tunable": True},
+        pytest.param({"reload": True}, marks=slow),
+        pytest.param({"reload": True, "arch": "serial", "backpressure": False}, marks=slow),
+        pytest.param(TRIM | {"output_bits": 15, "reset": "low"}, marks=slow),
+    ],
+)
 def test_the_bus_is_proved(tmp_path, fields):
-    generated(tmp_path, **BUS, **fields)
+    generated(tmp_path, **BUS | fields)
     claims = prove(tmp_path).claims
     assert [c.status for c in claims if "AXI4-Lite" in c.statement] == ["proved"]
     assert [c for c in claims if c.status == "FAILED"] == []
