@@ -9,6 +9,7 @@ from ...model.store.results import StoredCore, remove_outdated
 from ..core import Core
 from .axi import RESETS, AxiCore, Port, ports
 from .header import header
+from .ice40_dsp import safe_for_ice40_dsp
 from .integration import integration_files
 from .netlist import Netlist
 from .reader import Pin, Reading, read_design
@@ -58,7 +59,10 @@ def reading(core: Core) -> Reading:
         Pin(port.name, port.is_input, getattr(wrapped, port.name, None), _attributes(plan, port))
         for port in ports(plan)
     ]
-    return read_design(wrapped, plan.name, pins)
+    read = read_design(wrapped, plan.name, pins)
+    if plan.main_architecture.options.may_be_for_ice40:
+        return read._replace(netlist=safe_for_ice40_dsp(read.netlist))
+    return read
 
 
 def to_verilog(core: Core) -> str:

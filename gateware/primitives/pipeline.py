@@ -75,7 +75,7 @@ class Pipeline:
         """The family whose own cells to use, if any."""
         self.shift_registers = options.shift_registers
         """Whether LUTs can hold a stretch of delay line that has no reset."""
-        self.may_be_for_ice40 = options.subtraction != "plain"
+        self.may_be_for_ice40 = options.may_be_for_ice40
         self.lut_ram = options.lut_ram
         """Whether LUTs can be a small RAM that is read with no clock."""
         self.landmarks = defaultdict[str, list[Any]](list)

@@ -36,6 +36,10 @@ class Options(NamedTuple):
     def multiply_clocks(self) -> int:
         return MULTIPLY_CLOCKS[self.cells]
 
+    @property
+    def may_be_for_ice40(self) -> bool:
+        return self.subtraction != "plain"
+
 
 @dataclass(frozen=True)
 class Architecture(Hardware, Generic[_F]):

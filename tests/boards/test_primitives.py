@@ -4,13 +4,14 @@ import json
 import subprocess
 
 import pytest
-from amaranth import Cat, Const, Module, Signal
+from amaranth import Cat, Const, Module, Signal, signed
 from amaranth.back import rtlil
 from hilbertgen.boards import report, verify_netlist
 from hilbertgen.boards.devices.families import FAMILIES
 from hilbertgen.boards.netlist import cell_models
 from hilbertgen.cli.entry import main
 from hilbertgen.gateware import build
+from hilbertgen.gateware.output.ice40_dsp import safe_for_ice40_dsp
 from hilbertgen.gateware.output.reader import Pin, read_design
 from hilbertgen.gateware.output.verilog import verilog
 from hilbertgen.gateware.primitives.add import added
@@ -78,23 +79,23 @@ def tables(pipe, x):
     ]
 
 
-def printed(fill, family, **options):
+def printed(fill, family, stalls=True, mend=lambda netlist: netlist, **options):
     m, x = Module(), Signal(64, name="x")
-    pipe = Pipeline(m, x[63], Options(cells=family, **options))
+    pipe = Pipeline(m, x[63] if stalls else None, Options(cells=family, **options))
     words = Cat(*fill(pipe, x))
     y = pipe.wire(words, "y")
     pipe.finish()
     pins = [Pin("clk", True), Pin("rst", True), Pin("x", True, x), Pin("y", False, y)]
-    return verilog(read_design(m, "top", pins).netlist), BENCH.format(top=len(y) - 1)
+    return verilog(mend(read_design(m, "top", pins).netlist)), BENCH.format(top=len(y) - 1)
 
 
-def simulated(folder, text, family=None):
+def simulated(folder, text, family=None, varies=True):
     own = ["MULT18X18D", "DP16KD"] * (family == "ecp5")
     models = cell_models(FAMILIES["xilinx" if family == "xc7" else family], own) if family else ""
     (folder / "all.v").write_text("`define SYNTHESIS\n" * bool(family) + models + text)
     subprocess.run(["iverilog", "-g2012", "-sbench", "-osim", "all.v"], cwd=folder, check=True)
     lines = subprocess.check_output(["vvp", "-n", "sim"], cwd=folder, text=True).split()
-    assert len(set(lines)) > 100
+    assert len(set(lines)) > 100 or not varies
     return lines
 
 
@@ -156,6 +157,43 @@ def test_a_table_that_would_leave_part_of_an_ice40s_block_empty_survives_yosys(t
     assert cells.count("SB_RAM40_4K") == 1 + 1 + 1 + 1 + 3 + 2
     wanted = simulated(tmp_path, printed(ragged_tables, "")[0] + bench)
     assert (simulated(tmp_path, cells + bench, "ice40") == wanted) == filled
+
+
+def narrow_products(pipe, x):
+    """One operand has copies of its sign, as I has beside a wider Q."""
+    wide = pipe.register(x[:9].as_signed(), "wide", signed(12))
+    other = x[20:30].as_signed()
+    return [multiplied(pipe, wide, other + at, f"product{at}", at) for at in (2, 3)]
+
+
+def summed_products(pipe, x):
+    a, b, c, d = (x[at : at + 8].as_signed() for at in range(0, 32, 8))
+    first = pipe.register(multiplied(pipe, a, b, "ab", 2) + multiplied(pipe, c, d, "cd", 2), "sum")
+    return [pipe.register(first + multiplied(pipe, a + c, b + d, "third", 2), "total")]
+
+
+@pytest.mark.parametrize("mended", [True, pytest.param(False, marks=pytest.mark.regress)])
+@pytest.mark.parametrize(
+    ("fill", "stalls"),
+    [(narrow_products, True), (narrow_products, False), (summed_products, False)],
+)
+def test_products_survive_yosys_in_an_ice40s_dsp_blocks(tmp_path, fill, stalls, mended):
+    """If they ever do so unmended, then Yosys is mended, and `safe_for_ice40_dsp` can go."""
+    plain, bench = printed(fill, "", stalls)
+    text = printed(fill, "", stalls, safe_for_ice40_dsp)[0] if mended else plain
+    (tmp_path / "top.v").write_text(text)
+    yosys("read_verilog top.v; synth_ice40 -dsp; write_verilog -noattr cells.v", tmp_path)
+    cells = (tmp_path / "cells.v").read_text()
+    assert "SB_MAC16" in cells
+    wanted = simulated(tmp_path, plain + bench)
+    assert (simulated(tmp_path, cells + bench, "ice40", varies=mended) == wanted) == mended
+
+
+@pytest.mark.regress
+def test_a_core_for_no_part_keeps_both_multipliers_of_its_trim_on_an_ice40(tmp_path):
+    trim = {"complex_input": True, "control": "axi-lite", "iq_trim": True}
+    generated(tmp_path, **SMALL, **trim, input_bits=8, arch="shift-add", backpressure=False)
+    assert verify_netlist(tmp_path, device="ice40-up5k").failures == []
 
 
 @pytest.mark.parametrize("kind", FILTERS)
