@@ -91,6 +91,10 @@ class Machine:
         inverted = bool(self.named["inverted_entry"])
         names = self.named["inverted_entry" if inverted else "entry"]
         assert len(names) == self.plan.design.takes.lanes * self.plan.design.takes.parts
+        # A decimated Q needs only every other lane, and Yosys drops a register that nothing reads.
+        kept = [(at, name) for at, name in enumerate(names) if name in simulation.names]
+        if not kept:
+            raise Mismatch("nothing reads the accepted samples")
         stride = whole_bytes(self.plan.design.takes.bits)
         run = self._nets.get("run", set())
         pausing = self._nets.get("pausing", set())
@@ -101,8 +105,8 @@ class Machine:
             inputs = self.inputs(rst=0, s_axis_tvalid=1)
             seen = simulation.clock(inputs)
             after = simulation.registers
-            for at, name in enumerate(names):
-                nets = simulation.names.get(name, [])
+            for at, name in kept:
+                nets = simulation.names[name]
                 *low, top = inputs["s_axis_tdata"][at * stride :][: self.plan.design.takes.bits]
                 sample = [bit ^ inverted for bit in (*low, top ^ spec.offset_binary)]
                 if [after[net] for net in nets] != (

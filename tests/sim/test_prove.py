@@ -33,6 +33,7 @@ ALLPASS = {"filter": "iir", "band": (0.05, 0.45), "rejection": 25, "input_bits":
                     "offset_binary": True,
                     "device": "ecp5-25k",
                 },
+                SMALL | {"arch": "shift-add", "lanes": 2, "decimate": 2, "output": "q"},
                 SMALL
                 | {"arch": "serial", "fraction_bits": 9, "output": "q", "rounding": "truncate"},
                 {
