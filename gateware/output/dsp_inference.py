@@ -1,10 +1,10 @@
-"""Keep a netlist clear of two faults in how Yosys 0.71 moves registers into an iCE40's DSP blocks.
+"""Keep a netlist clear of two faults in how Yosys 0.71 moves registers into DSP blocks.
 
 If it finds a product narrower than its register, it leaves the register's top bits with no driver.
 So those bits are never read here: the sign bit, which they copy, is read in their place.
 
-It can also take one register both as a block's output and as the next block's addend, and then
-loses the first block. So such an addend is inverted twice, which hides the register and is free.
+On an iCE40 it can also take one register both as a block's output and as the next block's addend,
+and then loses the first block. So such an addend is inverted twice, which hides the register.
 """
 
 from collections import defaultdict
@@ -26,11 +26,11 @@ from .netlist import (
 )
 
 
-def safe_for_ice40_dsp(netlist: Netlist) -> Netlist:
+def safe_for_dsp_blocks(netlist: Netlist, may_be_for_ice40: bool = True) -> Netlist:
     wires = (wire for section in netlist.sections for wire in section.wires)
     if not any(_is(wire.value, "*") for wire in wires):
         return netlist
-    mended = _Words(netlist.sections).mended
+    mended = _Words(netlist.sections, may_be_for_ice40).mended
     sections = [
         replace(
             each,
@@ -66,7 +66,8 @@ def _choices(value: Expression) -> list[Expression]:
 class _Words:
     """What each word can be given, and how many of its bits are more than copies of its sign."""
 
-    def __init__(self, sections: Sequence[Section]) -> None:
+    def __init__(self, sections: Sequence[Section], hides_addends: bool) -> None:
+        self._hides_addends = hides_addends
         self._values = defaultdict[str, list[Expression]](list)
         self._widths = dict[str, int]()
         self._registers = dict[str, bool]()
@@ -149,7 +150,7 @@ class _Words:
             return item
         driven = int(isinstance(item, Assignment | Wire))
         fields = (*item[:driven], *map(self.mended, item[driven:]))
-        if _is(item, "+"):
+        if self._hides_addends and _is(item, "+"):
             fields = (*fields[:2], self._addends(*fields[2]))
         return fields if type(item) is tuple else type(item)(*fields)
 

@@ -8,8 +8,8 @@ from ...model.store.core_json import dumps, plan_to_json
 from ...model.store.results import StoredCore, remove_outdated
 from ..core import Core
 from .axi import RESETS, AxiCore, Port, ports
+from .dsp_inference import safe_for_dsp_blocks
 from .header import header
-from .ice40_dsp import safe_for_ice40_dsp
 from .integration import integration_files
 from .netlist import Netlist
 from .reader import Pin, Reading, read_design
@@ -60,9 +60,8 @@ def reading(core: Core) -> Reading:
         for port in ports(plan)
     ]
     read = read_design(wrapped, plan.name, pins)
-    if plan.main_architecture.options.may_be_for_ice40:
-        return read._replace(netlist=safe_for_ice40_dsp(read.netlist))
-    return read
+    may_be_for_ice40 = plan.main_architecture.options.may_be_for_ice40
+    return read._replace(netlist=safe_for_dsp_blocks(read.netlist, may_be_for_ice40))
 
 
 def to_verilog(core: Core) -> str:

@@ -11,7 +11,7 @@ from hilbertgen.boards.devices.families import FAMILIES
 from hilbertgen.boards.netlist import cell_models
 from hilbertgen.cli.entry import main
 from hilbertgen.gateware import build
-from hilbertgen.gateware.output.ice40_dsp import safe_for_ice40_dsp
+from hilbertgen.gateware.output.dsp_inference import safe_for_dsp_blocks
 from hilbertgen.gateware.output.reader import Pin, read_design
 from hilbertgen.gateware.output.verilog import verilog
 from hilbertgen.gateware.primitives.add import added
@@ -174,26 +174,38 @@ def summed_products(pipe, x):
 
 @pytest.mark.parametrize("mended", [True, pytest.param(False, marks=pytest.mark.regress)])
 @pytest.mark.parametrize(
-    ("fill", "stalls"),
-    [(narrow_products, True), (narrow_products, False), (summed_products, False)],
+    ("fill", "stalls", "family"),
+    [
+        (narrow_products, True, "ice40"),
+        (narrow_products, False, "ice40"),
+        (narrow_products, True, "xc7"),
+        (summed_products, False, "ice40"),
+    ],
 )
-def test_products_survive_yosys_in_an_ice40s_dsp_blocks(tmp_path, fill, stalls, mended):
-    """If they ever do so unmended, then Yosys is mended, and `safe_for_ice40_dsp` can go."""
+def test_products_survive_yosys_in_dsp_blocks(tmp_path, fill, stalls, family, mended):
+    """If they ever do so unmended, then Yosys is mended, and `safe_for_dsp_blocks` can go."""
     plain, bench = printed(fill, "", stalls)
-    text = printed(fill, "", stalls, safe_for_ice40_dsp)[0] if mended else plain
+    text = printed(fill, "", stalls, safe_for_dsp_blocks)[0] if mended else plain
     (tmp_path / "top.v").write_text(text)
-    yosys("read_verilog top.v; synth_ice40 -dsp; write_verilog -noattr cells.v", tmp_path)
+    synth = "synth_ice40 -dsp" if family == "ice40" else FAMILIES["xilinx"].synth
+    yosys(f"read_verilog top.v; {synth}; write_verilog -noattr cells.v", tmp_path)
     cells = (tmp_path / "cells.v").read_text()
-    assert "SB_MAC16" in cells
+    assert "SB_MAC16" in cells or "DSP48E1" in cells
     wanted = simulated(tmp_path, plain + bench)
-    assert (simulated(tmp_path, cells + bench, "ice40", varies=mended) == wanted) == mended
+    assert (simulated(tmp_path, cells + bench, family, varies=mended) == wanted) == mended
 
 
 @pytest.mark.regress
-def test_a_core_for_no_part_keeps_both_multipliers_of_its_trim_on_an_ice40(tmp_path):
-    trim = {"complex_input": True, "control": "axi-lite", "iq_trim": True}
-    generated(tmp_path, **SMALL, **trim, input_bits=8, arch="shift-add", backpressure=False)
-    assert verify_netlist(tmp_path, device="ice40-up5k").failures == []
+@pytest.mark.parametrize(
+    ("fields", "device"),
+    [
+        ({"complex_input": True, "control": "axi-lite", "iq_trim": True}, "ice40-up5k"),
+        ({"shift": 0.1234, "mixer": "table", "reload": True, "device": "xc7"}, "xc7"),
+    ],
+)
+def test_a_whole_core_keeps_its_products(tmp_path, fields, device):
+    generated(tmp_path, **PARALLEL, **fields, backpressure=False)
+    assert verify_netlist(tmp_path, device=device).failures == []
 
 
 @pytest.mark.parametrize("kind", FILTERS)
