@@ -105,8 +105,8 @@ class _Words:
             return [(value.name, min(value.start + at, sign)) for at in range(value.bits)]
         width = value.bits
         if isinstance(value, Operation) and _is(value, "*", "+", "-", "?"):
-            a, b = map(self._width, value.operands[-2:])
-            width = a + b if _is(value, "*") else max(a, b) + _is(value, "+", "-")
+            widths = list(map(self._width, value.operands))
+            width = sum(widths) if _is(value, "*") else max(widths) + _is(value, "+", "-")
         word = object()
         return [(word, min(at, width - 1)) for at in range(value.bits)]
 

@@ -195,16 +195,20 @@ def test_products_survive_yosys_in_dsp_blocks(tmp_path, fill, stalls, family, me
     assert (simulated(tmp_path, cells + bench, family, varies=mended) == wanted) == mended
 
 
+TRIM = PARALLEL | {"complex_input": True, "control": "axi-lite", "iq_trim": True}
+GAIN_OF_FOUR = {"coeffs": [-2, 0, 2], "coeff_shift": 0, "input_bits": 13, "device": "xc7"}
+
+
 @pytest.mark.regress
 @pytest.mark.parametrize(
     ("fields", "device"),
     [
-        ({"complex_input": True, "control": "axi-lite", "iq_trim": True}, "ice40-up5k"),
-        ({"shift": 0.1234, "mixer": "table", "reload": True, "device": "xc7"}, "xc7"),
+        (TRIM | {"backpressure": False}, "ice40-up5k"),
+        (GAIN_OF_FOUR | {"tunable": True, "mixer": "table", "output": "q"}, "xc7"),
     ],
 )
 def test_a_whole_core_keeps_its_products(tmp_path, fields, device):
-    generated(tmp_path, **PARALLEL, **fields, backpressure=False)
+    generated(tmp_path, **fields)
     assert verify_netlist(tmp_path, device=device).failures == []
 
 
