@@ -25,6 +25,9 @@ from .netlist import (
     Wire,
 )
 
+_MOST_WORDS_IN_A_BLOCK = 4
+"""From a multiplier to an adder: its wire, two registers, and a wire that renames the last."""
+
 
 def safe_for_dsp_blocks(netlist: Netlist, may_be_for_ice40: bool = True) -> Netlist:
     wires = (wire for section in netlist.sections for wire in section.wires)
@@ -121,8 +124,8 @@ class _Words:
         return value.name if isinstance(value, Part) else ""
 
     def _is_product(self, value: Expression) -> bool:
-        """Whether a block's own adder could take it: it has at most two registers, both free."""
-        for _ in range(4):
+        """Whether it is a product that a block's own adder could take."""
+        for _ in range(_MOST_WORDS_IN_A_BLOCK):
             name = self._source(value)
             if len(self._values.get(name, ())) != 1 or not self._registers.get(name, True):
                 return False
