@@ -184,6 +184,9 @@ class _Maker:
             return self.random(total, stalls=stalls, drained=False, reset_clocks=reset_clocks)
 
         cut = [interrupted(stalls, clocks) for stalls in (0, 0.6) for clocks in (1, 3, 1)]
+        if self.framing.is_in_blocks and self.design.spec.backpressure:
+            # Those end before a block comes out, so no reset would meet a stalled output.
+            cut += [self.until(self.answered, stalls=1.0) for _ in range(2)]
         # A sample that comes at once hides some faults, and a pause hides others.
         pauses = (0,) if self.framing.is_in_blocks else (0, self.idle)
         phases = [*self._phases(self.period, len(pauses) * (self.answered + self.period)), 0]
