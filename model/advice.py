@@ -4,22 +4,13 @@ import math
 from dataclasses import replace
 from itertools import combinations
 
-from .chip import (
-    ANY_CHIP,
-    Chip,
-    worth,
-)
+from .chip import ANY_CHIP, Chip, worth
 from .common.progress import log
 from .common.units import at_least, with_prefix
 from .core.plan import Plan
 from .filters.architecture import MORE_LANES
 from .filters.kinds import ARCHITECTURES
-from .layout import (
-    clock_rate,
-    estimate_of,
-    lay_out,
-    shortfalls,
-)
+from .layout import clock_rate, estimate_of, lay_out, shortfalls
 from .spec import MAX_LANES, Spec
 
 # How far a good result can beat `clock_rate`, which is cautious and knows only Lattice's fabrics.

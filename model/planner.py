@@ -3,11 +3,7 @@
 from dataclasses import replace
 
 from .advice import advice, lanes_for, warn_of_clock
-from .chip import (
-    DSP_WORTH,
-    Chip,
-    worth,
-)
+from .chip import DSP_WORTH, Chip, worth
 from .common.progress import log, step
 from .common.units import at_least, plural, with_prefix
 from .core.design import Design

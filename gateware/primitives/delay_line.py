@@ -4,12 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from amaranth import Mux, Signal, Value
 
-from ...model.chip import (
-    RAM_GAP,
-    SHIFT_GAP,
-    lut_ram_gaps,
-    suits_shift_register,
-)
+from ...model.chip import RAM_GAP, SHIFT_GAP, lut_ram_gaps, suits_shift_register
 from ...model.stages.framing import Framing
 from . import xc7
 from .arithmetic import stepped

@@ -125,6 +125,11 @@ class Architecture(Hardware, Generic[_F]):
         return 1
 
     @property
+    def where_it_sums(self) -> str:
+        """For the summary of a core whose DSP slices could do that."""
+        return "in the fabric"
+
+    @property
     def multipliers(self) -> int:
         return self.path_multipliers * len(self.stage.paths)
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from ..adders.graph import Fold
 from ..chip import SHORTEST_CASCADE, SLICE_CLOCKS, Chip, Cost, fits_a_slice, line_cost
+from ..common.units import plural
 from ..common.words import signed_bits
 from .architecture import MORE_LANES, Architecture, Options
 from .fir import FirFilter
@@ -126,6 +127,12 @@ class Cascaded(Architecture[FirFilter]):
     def path_adders(self) -> int:
         """Those that join cascades. All others are inside the slices."""
         return sum(len(cascades) - 1 for lane in self.lanes for cascades in lane.values())
+
+    @property
+    def where_it_sums(self) -> str:
+        longest = max(len(each) for lane in self.lanes for one in lane.values() for each in one)
+        joined = ", and then in the fabric" * (self.path_adders > 0)
+        return f"along cascades of up to {plural(longest, 'DSP slice')}{joined}"
 
     def path_costs(self, chip: Chip) -> list[Cost]:
         fir = self.filter

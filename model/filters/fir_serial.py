@@ -246,6 +246,13 @@ class Serial(Architecture[FirFilter]):
         return fits_a_slice(fir.input_bits, tap_bits, self.slice_bits)
 
     @property
+    def where_it_sums(self) -> str:
+        if not self.in_slices:
+            return super().where_it_sums
+        joined = ", and then in the fabric" * (self.tree_depth > 0)
+        return f"in each DSP slice's own accumulator{joined}"
+
+    @property
     def rounds(self) -> bool:
         """Whether rounding takes an adder and a clock of its own."""
         return rounding_half(self.dropped_bits, self.filter.rounding) > 0 and not self.in_slices

@@ -69,11 +69,16 @@ def parts_text(multipliers: int, adders: int) -> str:
     return f"{plural(multipliers, 'multiplier')}, {plural(adders, 'adder')}"
 
 
-def _cells(plan: Plan) -> str:
-    return (
-        f"the {CELL_FAMILIES[plan.cells]}'s own where they help, if the macro SYNTHESIS is "
+def _cells(plan: Plan) -> Rows:
+    if not plan.cells:
+        return []
+    # Without its quotes, the macro's name would be altered in a comment, as a tool's directive is.
+    cells = (
+        f'those of the {CELL_FAMILIES[plan.cells]} where they help, if the macro "SYNTHESIS" is '
         "defined; otherwise a portable twin"
     )
+    places = dict.fromkeys(each.where_it_sums for each in plan.architectures)
+    return [("Cells", cells), *[("Sums", "; ".join(places))] * (plan.cells == "xc7")]
 
 
 def _fitting_in(plan: Plan) -> Rows:
@@ -128,7 +133,7 @@ def describe(plan: Plan) -> Rows:
             "Architecture",
             f"{plan.arch}: {parts_text(plan.multipliers, plan.adders)} in the {filters}",
         ),
-        *([("Cells", _cells(plan))] if plan.cells else []),
+        *_cells(plan),
         *_fitting_in(plan),
         ("Rate", "; ".join(rate)),
         ("Latency", f"{plural(plan.latency, 'clock')} from {span}, unstalled"),

@@ -129,6 +129,23 @@ def test_a_stored_cascade_keeps_its_timing(tmp_path):
         load_plan(tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("kind", "where"),
+    [
+        ("cascade", "along cascades of up to 3 DSP slices"),
+        ("cascade, cut", "along cascades of up to 20 DSP slices, and then in the fabric"),
+        ("cascade, too wide", "in the fabric"),
+        ("accumulator", "in each DSP slice's own accumulator"),
+        ("accumulators", "in each DSP slice's own accumulator, and then in the fabric"),
+    ],
+)
+def test_the_header_says_where_the_sums_are_and_names_the_macro(tmp_path, kind, where):
+    generated(tmp_path, **ARTY | CORES[kind])
+    text = (tmp_path / "hilbert.v").read_text()
+    assert re.search(r"(?m)^// +Sums +(.*)", text)[1] == where
+    assert set(re.findall(r"SYNTHESIS\w*", text)) == {"SYNTHESIS"}
+
+
 def test_one_slice_is_a_cascade_too(tmp_path):
     generated(tmp_path, **SEVEN | {"coeffs": [-5, 0, 5]}, arch="parallel", **ARTY)
     assert cascades(tmp_path) == [1]
