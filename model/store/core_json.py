@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -231,11 +231,15 @@ def find_core(path: StrPath) -> Path:
     return found[0]
 
 
-def _number(stored: Mapping[str, Any], key: str, low: int, high: int = 1 << 30) -> int:
+def _checked(key: str, value: Any, check: Callable[[Any], Any]) -> Any:
     try:
-        return whole(low, high)(stored[key])
+        return check(value)
     except ValueError as error:
         raise ValueError(f"{key} {error}") from None
+
+
+def _number(stored: Mapping[str, Any], key: str, low: int, high: int = 1 << 30) -> int:
+    return _checked(key, stored[key], whole(low, high))
 
 
 def _switch(stored: Mapping[str, Any], key: str) -> bool:
@@ -254,14 +258,14 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
         design = _one_filter(document, Spec(**flags), notes)
         multipliers = _number(document, "multipliers", 0) // design.takes.copies
         layouts = [{"pipeline": 2} | document | {"multipliers": multipliers}]
+    stated = {"subtraction": "plain", "cascade_slices": SHORTEST_CASCADE} | document
+    has_cells = design.spec.primitives
     options = Options(
-        subtraction=one_of(*SUBTRACTIONS)(document.get("subtraction", "plain")),
-        cells=one_of(*CELL_FAMILIES)(document["cells"]) if design.spec.primitives else "",
+        subtraction=_checked("subtraction", stated["subtraction"], one_of(*SUBTRACTIONS)),
+        cells=_checked("cells", stated["cells"], one_of(*CELL_FAMILIES)) if has_cells else "",
         shift_registers=_switch(document, "shift_registers"),
         lut_ram=_switch(document, "lut_ram"),
-        cascade_slices=_number(
-            {"cascade_slices": SHORTEST_CASCADE} | document, "cascade_slices", 1
-        ),
+        cascade_slices=_number(stated, "cascade_slices", 1),
     )
     filters = [stage for stage in design.copy_stages if isinstance(stage, Filter)]
     architectures = [
@@ -300,7 +304,10 @@ def _one_filter(document: dict[str, Any], spec: Spec, notes: Sequence[str]) -> D
         kind,
         spec,
         notes,
-        methods=tuple(map(one_of(*sorted(VARIANTS)), document.get("methods", FIRST_VARIANTS))),
+        methods=tuple(
+            _checked("methods", each, one_of(*sorted(VARIANTS)))
+            for each in document.get("methods", FIRST_VARIANTS)
+        ),
         coefficients=taps,
         i_coefficients=i_taps or None,
         coefficient_shift=_number(document, "coefficient_shift", 0, 62),

@@ -129,6 +129,15 @@ def test_a_stored_cascade_keeps_its_timing(tmp_path):
         load_plan(tmp_path)
 
 
+@pytest.mark.parametrize("key", ["cells", "subtraction", "cascade_slices", "lut_ram"])
+def test_a_damaged_choice_is_named(tmp_path, key):
+    generated(tmp_path, **PARALLEL, **ARTY)
+    file = tmp_path / "hilbert.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {key: "xcu"}))
+    with pytest.raises(ValueError, match=f"is damaged: {key} must be"):
+        load_plan(file)
+
+
 @pytest.mark.parametrize(
     ("kind", "where"),
     [
