@@ -95,9 +95,12 @@ class Cascaded(Architecture[FirFilter]):
         ]
 
     @cached_property
+    def cascades(self) -> list[Cascade]:
+        return [each for lane in self.lanes for cascades in lane.values() for each in cascades]
+
+    @cached_property
     def slices(self) -> list[Slice]:
-        cascades = (each for lane in self.lanes for cascades in lane.values() for each in cascades)
-        return [each for cascade in cascades for each in cascade]
+        return [each for cascade in self.cascades for each in cascade]
 
     @cached_property
     def centres(self) -> list[LinePlace]:
@@ -130,7 +133,7 @@ class Cascaded(Architecture[FirFilter]):
 
     @property
     def where_it_sums(self) -> str:
-        longest = max(len(each) for lane in self.lanes for one in lane.values() for each in one)
+        longest = max(map(len, self.cascades))
         joined = ", and then in the fabric" * (self.path_adders > 0)
         return f"along cascades of up to {plural(longest, 'DSP slice')}{joined}"
 
