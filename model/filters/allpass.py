@@ -17,8 +17,8 @@ from ..common.response import Band
 from ..common.units import Rows, format_delay, plural, with_prefix
 from ..common.words import Range, round_off, signed_bits
 from .architecture import Architecture
-from .filter import Filter
 from .panel import Panel
+from .path_filter import PathFilter
 
 MAX_SECTIONS = 32
 CLOCKS_PER_STEP = 3
@@ -46,7 +46,7 @@ def band_grid(band: Band, points: int = _GRID_POINTS) -> np.ndarray:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AllpassFilter(Filter):
+class AllpassFilter(PathFilter):
     kind = "iir"
     kind_name = "All-pass IIR Hilbert pair"
     coefficient_noun = "section"

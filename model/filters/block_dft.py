@@ -14,8 +14,8 @@ from ..common.units import Rows, format_delay
 from ..common.words import Range, round_off, signed_bits
 from ..stages.timing import Cadence, Pace
 from .architecture import Architecture
-from .filter import Filter
 from .panel import Panel
+from .path_filter import PathFilter
 
 SLOT_CLOCKS = 4
 """A butterfly takes this long on one multiplier, and outputs leave this far apart."""
@@ -46,7 +46,7 @@ def bit_reversed(bits: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BlockDft(Filter):
+class BlockDft(PathFilter):
     """`coefficients` are cos(2 pi k / N) for the first half of a turn."""
 
     kind = "fft"

@@ -13,8 +13,9 @@ from ..adders.truncation import error_of, evaluated
 from ..common.units import Rows, plural
 from ..common.words import Range, odd_part, round_off, word_range
 from ..spec import MAX_TAPS
-from .filter import Filter, PathModel
+from .filter import Filter
 from .linear_phase import LinearPhaseFilter
+from .path_filter import PathModel
 
 _LIMB_BITS = 16
 _TIE_TRIES = 64

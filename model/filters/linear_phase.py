@@ -13,14 +13,14 @@ from ..common.response import (
     rejection_db,
     rejection_of_gain,
 )
-from .filter import Filter
 from .panel import Panel
+from .path_filter import PathFilter
 
 _LONG_LINE_WORDS = 512
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinearPhaseFilter(Filter):
+class LinearPhaseFilter(PathFilter):
     @cached_property
     @abstractmethod
     def real_taps(self) -> np.ndarray:

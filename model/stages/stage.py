@@ -60,8 +60,8 @@ class StageModel(ABC):
         """Take and give a row per sample, with channels interleaved. Real samples are a list."""
 
     def write(self, name: str, value: int) -> None:
-        """Take a value for one of its stage's `registers`."""
-        raise NotImplementedError
+        """Take a value for one of its stage's `registers`. Most stages have none."""
+        raise ValueError(f"this stage has no register {name!r}")
 
     def end_packet(self, rows: np.ndarray, end: PacketEnd) -> np.ndarray:
         """`rows` are those that it gave last. Return them, and any that it still owes."""
