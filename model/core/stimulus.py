@@ -4,6 +4,8 @@ import numpy as np
 
 from .design import Design
 
+_TIE_SEARCH_PRODUCTS = 1 << 24
+
 
 def _scaled(design: Design, wave: np.ndarray) -> np.ndarray:
     return np.round(wave * design.input_range[1]).astype(np.int64)
@@ -52,6 +54,23 @@ def full_scale(design: Design) -> np.ndarray:
     # Each peak falls on an output that decimation keeps, where the delay is left in.
     every = max(design.decimation, 2)
     return np.concatenate([np.pad(run, ((1 - len(run)) % every, every - 1)) for run in runs])
+
+
+def faint_ties(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Noise at the foot of a log envelope's range, chosen so that a FIR's sums are near a half.
+
+    At any higher level, the logarithm hides a wrong last bit of Q.
+    """
+    fir = design.main_filter
+    length = len(fir.kernel)
+    level = min(2 * 10 ** (-design.spec.dynamic_range / 20), 1)
+    peak = max(round(level * design.input_range[1]), 1)
+    samples = rng.integers(-peak, peak, _TIE_SEARCH_PRODUCTS // length + length, endpoint=True)
+    sums = np.convolve(samples, fir.kernel.astype(float), "valid")
+    # Rounding changes between a tie and the sum just below it, so those two are the nearest.
+    from_tie = abs((sums + 0.5) / 2.0**fir.dropped_bits % 1 - 0.5)
+    starts = np.argsort(from_tie, kind="stable")[: max(count // length, 1)]
+    return samples[np.add.outer(starts, np.arange(length))].ravel()
 
 
 def silence_after(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:

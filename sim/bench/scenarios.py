@@ -153,6 +153,8 @@ class _Maker:
         }
         # These are made for a filter's own input, which in a chain the port does not reach.
         hard = {} if design.is_chain else design.main_filter.hard_inputs(count, rng)
+        if "rounding_ties" in hard and design.spec.output == "log-envelope":
+            found["faint_ties"] = [self.of(stimulus.faint_ties(design, 2 * count, rng))]
         for name, samples in hard.items():
             # Some registers matter only for these samples, and they too must hold in a stall.
             half = samples[: len(samples) // 2]

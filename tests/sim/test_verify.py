@@ -53,6 +53,14 @@ def test_a_tie_that_is_forgotten_in_a_stall_is_found(tmp_path):
     assert any(said.startswith("rounding_ties") for said in verify(tmp_path).failures)
 
 
+def test_a_stuck_low_bit_that_a_logarithm_hides_is_found(tmp_path):
+    flags = {"taps": 11, "band": (0.1, 0.4), "optimize": "none", "arch": "parallel"}
+    generated(tmp_path, **flags, output="log-envelope")
+    step = "pair0_product <= pair0_product_next"
+    edit(tmp_path / "hilbert.v", step, f"{step} | 26'd4")
+    assert any(said.startswith("faint_ties") for said in verify(tmp_path).failures)
+
+
 def test_junit_waves_and_a_second_run_that_compiles_nothing(tmp_path, caplog):
     generated(tmp_path, **CORE)
     assert verify(tmp_path, sim="icarus", waves=True).passed
