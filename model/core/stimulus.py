@@ -59,7 +59,7 @@ def full_scale(design: Design) -> np.ndarray:
 def faint_ties(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:
     """Noise at the foot of a log envelope's range, chosen so that a FIR's sums are near a half.
 
-    At any higher level, the logarithm hides a wrong last bit of Q.
+    At higher levels, the logarithm mostly hides a wrong last bit of Q.
     """
     fir = design.main_filter
     length = len(fir.kernel)
