@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from ..model.common.units import Rows, format_rate
 from ..model.core.plan import Plan
 from ..model.filters.architecture import Architecture
-from ..model.filters.path_filter import PathFilter
 from ..model.reports.summary import parts_text
 
 WIDTH = 1000
@@ -102,7 +101,7 @@ def _steps(plan: Plan, names: list[str]) -> list[Step]:
     for layout, gives in zip(plan.layouts, design.streams[1:], strict=True):
         stage = layout.stage
         port = f"; set by {stage.port.prefix}" if stage.port else ""
-        if isinstance(layout.hardware, Architecture) and isinstance(stage, PathFilter):
+        if isinstance(layout.hardware, Architecture) and layout.hardware.stage.q_boxes():
             step = _filter_step(layout.hardware, design.takes.copies)
             steps.append(step._replace(caption=step.caption + port))
             names = step.gives

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, Self, cast, final
+from typing import TYPE_CHECKING, Any, Self, final
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,6 @@ from ..common.response import Band
 from ..common.words import Range, word_range
 from ..filters.filter import Filter
 from ..filters.panel import Panel
-from ..filters.path_filter import PathFilter
 from ..spec import Spec
 from ..stages.cic import Cic
 from ..stages.combine import Combine
@@ -306,11 +305,6 @@ class Design:
         return Conversion.of(self.spec, self.stages, self.streams)
 
     @property
-    def _path_filter(self) -> PathFilter:
-        """The main filter of a core that is no converter."""
-        return cast(PathFilter, self.main_filter)
-
-    @property
     def rejection_db(self) -> float | None:
         """The worst image rejection of these integers over the band.
 
@@ -318,10 +312,10 @@ class Design:
         """
         if self.conversion:
             return self.conversion.rejection_db
-        return self._path_filter.rejection_db if len(self._linear_filters) == 1 else None
+        return self.main_filter.rejection_db if len(self._linear_filters) == 1 else None
 
     def panels(self) -> list[Panel]:
-        return self.conversion.panels() if self.conversion else self._path_filter.panels()
+        return self.conversion.panels() if self.conversion else self.main_filter.panels()
 
     def frequency_response(self, frequencies: ArrayLike) -> np.ndarray:
         """The complex gain from the input to I + jQ, delay included, at these Hz.

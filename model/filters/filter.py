@@ -16,6 +16,7 @@ from ..common.words import Range, round_off, signed_bits, word_range
 from ..stages.framing import Framing
 from ..stages.stage import Stage
 from ..stages.stream import Stream
+from .panel import Panel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +103,25 @@ class Filter(Stage):
     def response(self, hertz: np.ndarray) -> np.ndarray:
         """The complex gain from its input to I + jQ, delay included."""
 
+    # A converter's FIR has none of these, as its `Conversion` measures the whole chain.
+
+    @cached_property
+    def rejection_db(self) -> float | None:
+        """The worst image rejection of these integers over the band."""
+        return None
+
+    def panels(self) -> list[Panel]:
+        """Two plots of the response."""
+        return []
+
+    def q_boxes(self) -> Rows:
+        """Q's path in the diagram, as a title and a detail for each box."""
+        return []
+
     # A kind of filter may override these.
+
+    def i_boxes(self) -> Rows:
+        return [("Delay", f"{self.group_delay:g} samples")]
 
     def behaviour(self) -> Rows:
         """The rows of the summary that follow the rejection."""

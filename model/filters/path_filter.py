@@ -30,17 +30,12 @@ class PathFilter(Filter):
     For a complex input it gives those exactly, and a `Combine` stage then adds and rounds them.
     """
 
-    # Each kind of filter defines these.
+    # Each kind defines these, and also `rejection_db`, `panels` and `q_boxes`.
 
     @cached_property
     @abstractmethod
     def filters_i(self) -> bool:
         """False where I is just the input, delayed."""
-
-    @cached_property
-    @abstractmethod
-    def rejection_db(self) -> float | None:
-        """The worst image rejection of these integers over the band."""
 
     @abstractmethod
     def path_model(self) -> PathModel: ...
@@ -49,18 +44,7 @@ class PathFilter(Filter):
     def path_gains(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The complex gains of I and of the upper sideband's Q, at these cycles per tap."""
 
-    @abstractmethod
-    def q_boxes(self) -> Rows:
-        """Q's path in the diagram, as a title and a detail for each box."""
-
-    @abstractmethod
-    def panels(self) -> list[Panel]:
-        """Two plots of the response."""
-
     # A kind of filter may override the rest.
-
-    def i_boxes(self) -> Rows:
-        return [("Delay", f"{self.group_delay:g} samples")]
 
     @property
     def is_crossed(self) -> bool:
