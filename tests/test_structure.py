@@ -90,7 +90,8 @@ def test_only_their_own_files_and_the_tables_name_a_stage():
     assert (
         outside(
             named,
-            r"\w+/stages/.*|model/core/(chain|design|conversion)|gateware/chain|model/(designers|filters)/.*",
+            r"\w+/stages/.*|model/core/(chain|design|conversion|roundings)|gateware/chain"
+            r"|model/(designers|filters)/.*",
         )
         == []
     )
@@ -103,8 +104,8 @@ def test_only_their_own_files_and_the_tables_name_a_kind_of_filter():
         for node in ast.walk(tree)
         if isinstance(node, ast.Constant) and node.value in ("bandpass", "iir", "fft")
     }
-    tables = "model/(spec|clashes|core/(chain|leaks|conversion)|reports/(comparison|rivals))"
-    tables += "|gateware/chain"
+    tables = "model/(spec|clashes|core/(chain|leaks|conversion|roundings))"
+    tables += "|model/reports/(comparison|rivals)|gateware/chain"
     assert outside(named, rf"\w+/(filters|designers|formal)/.*|{tables}") == []
 
 

@@ -24,16 +24,17 @@ def without_offset(pipe: Pipeline, beat: Beat, block: DcBlock, context: Context)
 def _blocked(pipe: Pipeline, beat: Beat, samples: list[Value], block: DcBlock) -> list[Value]:
     lines = DelayLines(pipe, beat.advance, "dc")
     advance = beat.advance
+    bits = block.bits + block.fraction_bits
+    if block.fraction_bits:
+        samples = [sample.shift_left(block.fraction_bits) for sample in samples]
     # The offset is a running average of the input, and so within its range.
     totals = [
-        Signal(
-            signed(block.bits + block.shift + 1), name=pipe.prefixed(beat.label(lane, "dc_total"))
-        )
+        Signal(signed(bits + block.shift + 1), name=pipe.prefixed(beat.label(lane, "dc_total")))
         for lane in range(block.lanes)
     ]
     results = []
     for lane, (sample, total) in enumerate(zip(samples, totals, strict=True)):
-        free = resized(sample - total.shift_right(block.shift), block.bits + 2)
+        free = resized(sample - total.shift_right(block.shift), bits + 2)
         results.append(pipe.history(free, beat.label(lane, "dc_free"), advance))
     sums = [lines.delayed(result, "dc_free", block.channels - 1) for result in results]
     for level in range((block.lanes - 1).bit_length()):
@@ -46,4 +47,4 @@ def _blocked(pipe: Pipeline, beat: Beat, samples: list[Value], block: DcBlock) -
     for total, part in zip(totals, sums, strict=True):
         following = pipe.wire(totals[-1] + part, f"{total.name}_next", total.shape())
         pipe.m.d.comb += total.eq(lines.delayed(following, total.name, block.channels))
-    return [saturated(result, block.bits) for result in results]
+    return [saturated(result, bits) for result in results]

@@ -12,7 +12,7 @@ from .stage import Context, resized_beat
 
 
 def mix(pipe: Pipeline, beat: Beat, mixer: Mixer, context: Context) -> Beat:
-    beat = resized_beat(beat, mixer.bits)
+    beat = resized_beat(beat, mixer.bits + mixer.guard_bits)
     spread = mixer.spread(context.pace)
     guard = mixer.guard
     angle_bits = mixer.angle_bits
@@ -54,7 +54,8 @@ def mix(pipe: Pipeline, beat: Beat, mixer: Mixer, context: Context) -> Beat:
     for index, ((i, q), phase) in enumerate(zip(beat.lanes, phases, strict=True)):
         opposite = phase[-1] ^ phase[-2]
         state = {
-            key: inverted_if(word.shift_left(guard), opposite) for key, word in (("x", i), ("y", q))
+            key: inverted_if(word.shift_left(guard - mixer.guard_bits), opposite)
+            for key, word in (("x", i), ("y", q))
         }
         angle = phase[-mixer.phase_bits : -1].as_signed()
         state["z"] = angle.shift_left(angle_bits - mixer.phase_bits)

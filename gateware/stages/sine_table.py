@@ -32,7 +32,7 @@ class Place(NamedTuple):
 
 
 def mix_by_table(pipe: Pipeline, beat: Beat, stage: SineTable, context: Context) -> Beat:
-    beat = resized_beat(beat, stage.bits)
+    beat = resized_beat(beat, stage.sample_bits)
     pace = context.pace
     if stage.cycle is None:
         beat, phases = oscillate(pipe, beat, stage, context)

@@ -257,12 +257,10 @@ class Design:
     @cached_property
     def full_bits(self) -> int:
         """The width at which neither I nor Q can overflow, once they are filtered."""
-        filtered = zip(
-            self.stages[: linear_part(self.stages, self.streams)], self.streams[1:], strict=False
-        )
-        return [gives for stage, gives in filtered if isinstance(stage, Filter | Combine | Cic)][
-            -1
-        ].bits
+        ends = range(linear_part(self.stages, self.streams))
+        last = max(at for at in ends if isinstance(self.stages[at], Filter | Combine | Cic))
+        filtered = self.streams[last + 1]
+        return filtered.bits - filtered.bits_below(self.spec.fraction_bits)
 
     @property
     def output_bits(self) -> int:

@@ -1,23 +1,26 @@
 """Requests that are legal, but give a core that may not do the user's job."""
 
 import math
+import shlex
 from collections.abc import Iterator
 
 from ..common.progress import log
 from ..common.units import format_band, format_frequency, rounded_down
 from ..core.design import Design
 from ..core.leaks import alias_db, mirror_db
+from ..core.roundings import inner_error
 from ..filters.bandpass import PASSBAND_RIPPLE_DB, BandpassFilter
 from ..spec import Spec
 from .converter import rooms
 
 _RIPPLE = 1.1  # A gain up to this is ripple, which may clip at the very top.
 _SLACK_DB = 2 * PASSBAND_RIPPLE_DB  # A leak is measured against a tone that the ripple weakens.
+_MOST_INNER_ERROR = 0.4  # With the last rounding's 0.29 LSB, the rms error is then 0.5.
 
 
 def cautions(design: Design) -> list[str]:
     checks = _rejection, _band_pass, _transition, _folding, _detector_aliases, _clipping
-    return [caution for check in checks for caution in check(design)]
+    return [caution for check in (*checks, weak_signals) for caution in check(design)]
 
 
 def warn_of_cautions(design: Design) -> None:
@@ -149,4 +152,16 @@ def _clipping(design: Design) -> Iterator[str]:
         yield (
             f"--output-bits keeps the scale, so signals above 1/{1 << lost} of full scale will "
             f"clip: {way_out if spec.input_bits + fewer >= 2 else 'give more'}."
+        )
+
+
+def weak_signals(design: Design) -> Iterator[str]:
+    """Only a stored core can have this fault: a new one keeps enough bits."""
+    if (error := inner_error(design)) > _MOST_INNER_ERROR:
+        most = math.ceil(10 * error) / 10
+        yield (
+            "This core keeps the bits that hilbertgen 0.1.0 gave it, and they are too few for a "
+            f"weak or periodic signal: its inner roundings may add up to {most:g} output LSBs "
+            "of error. For a sound core, give `generate` these flags in place of --spec: "
+            + shlex.join(design.spec.to_flags())
         )

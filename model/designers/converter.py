@@ -8,12 +8,16 @@ from itertools import islice, product
 from ..chip import Chip, worth
 from ..common.response import TWICE_DB
 from ..common.units import format_frequency
-from ..core.chain import AFTER_FILTER, BEFORE_FILTER, Chain, chain_framing, chain_input, check_width
+from ..core.chain import AFTER_FILTER, Chain, chain_framing, chain_input, check_width
 from ..core.design import Design
 from ..filters.resampler import MOST_TAPS
 from ..layout import is_estimated_to_fit, lay_out, planned_clock
 from ..spec import Spec
 from ..stages.carrier import Carrier
+from ..stages.dc_block import DcBlock
+from ..stages.iq_trim import IqTrim
+from ..stages.quarter_turns import QuarterTurns
+from ..stages.stream import Stream
 from .compensator import Rounded
 from .resampling import Resampling, Split
 from .variants import cheapest
@@ -68,38 +72,66 @@ def cheapest_chain(
 
 def converting(spec: Spec, split: Split, taps: Rounded) -> Chain:
     """The stages from the input to the converter's last filter."""
-    chain = Chain(chain_input(spec))
-    chain.fill(BEFORE_FILTER, spec)
-    if carrier := _carrier(spec):
-        most = carrier.dropped_bits + carrier.fraction_bits
-        chain.add(replace(carrier, fraction_bits=min(split.input_fraction_bits(taps, 1), most)))
+    chain = _ahead_of_filters(spec, split, taps)
     for stage in split.stages(chain.gives, taps):
-        if chain.gives.bits > _WIDEST_INNER_WORD:
-            raise ValueError(
-                f"a word between two stages would be {chain.gives.bits} bits wide, and the limit "
-                f"is {_WIDEST_INNER_WORD}: give fewer --fraction-bits or --input-bits"
-            )
+        _check_inner_width(chain.gives)
         chain.add(stage)
+    guard_bits = split.job.guard_bits
     if spec.output_bits:
-        chain.gives = chain.gives._replace(precision=min(chain.gives.precision, spec.output_bits))
-    check_width(spec, max(spec.output_bits or 0, chain.gives.bits))
+        precision = min(chain.gives.precision, spec.output_bits + guard_bits)
+        chain.gives = chain.gives._replace(precision=precision)
+    check_width(spec, max(spec.output_bits or 0, chain.gives.bits - guard_bits))
     return chain
+
+
+def _ahead_of_filters(spec: Spec, split: Split, taps: Rounded) -> Chain:
+    """Any DC blocker, I/Q trim and mixer, with enough fraction bits to pass a weak signal."""
+    chain = Chain(chain_input(spec))
+    # Only half of an error in a real signal reaches the output.
+    roundings = (spec.dc_block + spec.iq_trim) * spec.input_parts / 2 + _has_mixer(spec)
+    wanted = split.input_fraction_bits(taps, roundings or 1)
+    for kind in (DcBlock, IqTrim):
+        if stage := kind.wanted(spec, chain.gives):
+            missing = wanted - chain.gives.bits_below(0)
+            chain.add(replace(stage, fraction_bits=max(missing, 0)))
+            _check_inner_width(chain.gives)
+    if carrier := _carrier(spec, chain.gives):
+        exact = replace(carrier, fraction_bits=carrier.dropped_bits)
+        missing = wanted - chain.gives.bits_below(0)
+        rounded = replace(carrier, fraction_bits=min(missing, exact.fraction_bits))
+        # Only a CIC's first integrator carries the low bits, and a few cost less than rounding.
+        is_cheaper = split.factor > 1 and 2 * rounded.dropped_bits <= rounded.output_bits
+        chain.add(exact if is_cheaper and exact.output_bits <= _WIDEST_INNER_WORD else rounded)
+    return chain
+
+
+def _check_inner_width(stream: Stream) -> None:
+    if stream.bits > _WIDEST_INNER_WORD:
+        raise ValueError(
+            f"a word between two stages would be {stream.bits} bits wide, and the limit is "
+            f"{_WIDEST_INNER_WORD}: give fewer --fraction-bits or --input-bits"
+        )
+
+
+def _has_mixer(spec: Spec) -> bool:
+    return spec.carrier is not None and bool(spec.carrier or spec.tunable or spec.angle)
 
 
 def _goal_db(spec: Spec) -> float:
     return max(spec.goal_db, spec.stopband or 0)
 
 
-def _carrier(spec: Spec) -> Carrier | None:
-    if spec.carrier is None or not (spec.carrier or spec.tunable or spec.angle):
+def _carrier(spec: Spec, takes: Stream) -> Carrier | None:
+    if not _has_mixer(spec):
         return None
-    return Carrier.for_spurs(spec, chain_input(spec), _goal_db(spec) + _SPUR_ROOM_DB)
+    return Carrier.for_spurs(spec, takes, _goal_db(spec) + _SPUR_ROOM_DB)
 
 
 def conversion_job(spec: Spec, decimate: int | None = None) -> Resampling:
     """What the filters must do. `decimate` stands in for the flag, if they do only a part of it."""
     decimate = decimate or spec.decimate
-    carrier = _carrier(spec)
+    takes = chain_input(spec)
+    carrier = _carrier(spec, takes)
     is_up = spec.interpolate > 1
     # In a real output, two images can fall together, so each is held to half the goal.
     deeper_db = TWICE_DB * (is_up and spec.gives_real)
@@ -113,6 +145,7 @@ def conversion_job(spec: Spec, decimate: int | None = None) -> Resampling:
         interpolate=spec.interpolate,
         output="iq" if spec.mixes or spec.detects else spec.output,
         scale=2.0**-spec.fraction_bits,
+        guard_bits=int(spec.mixes and not QuarterTurns.wanted(spec, takes)),
         rounding=spec.rounding,
     )
 

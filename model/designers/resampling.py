@@ -8,8 +8,9 @@ from itertools import accumulate
 import numpy as np
 
 from ..common.response import Band
-from ..common.spectral_mask import Mask, wrapped
+from ..common.spectral_mask import Mask
 from ..common.words import signed_bits
+from ..core.roundings import ErrorGains
 from ..filters.resampler import Resampler
 from ..stages.cic import MAX_ORDER, CicDecimator, CicInterpolator
 from ..stages.stage import Stage
@@ -18,9 +19,8 @@ from .compensator import Compensator, Rounded
 
 _CIC_ROOM_DB = 1  # The FIR's ripple and rounding take a little of the CIC's rejection.
 _DEEPEST_DROOP = 0.02
-_MIXER_SHARE, _CIC_SHARE = 0.25, 0.6
-"""How much noise the inner roundings may add, as a part of what the last rounding does."""
-_MOST_SHAPING = 64
+_INNER_ERROR = 0.25
+"""The rms error, in output LSBs, that all roundings but the last may add to any signal."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,9 @@ class Resampling:
     interpolate: int = 1
     output: str = "iq"
     scale: float = 1.0
-    """The size of the last LSB."""
+    """The size of the core's output LSB."""
+    guard_bits: int = 0
+    """The filters keep this many bits below that LSB, for a shifter that will round again."""
     rounding: str = "half-even"
     headroom_bits: int = 0
 
@@ -96,35 +98,25 @@ class Split:
             self.mask, job.goal_db, job.gain / self._cic_gain, interpolate, job.output == "each"
         )
 
-    def _noise_gain(self, taps: Rounded, skipped: int) -> float:
-        """The power gain to the output, for noise that enters after so many integrators.
+    def _error_gains(self, taps: Rounded) -> ErrorGains:
+        unity = 2.0**taps.shift * (self.fir_ratio if self.job.is_up else 1)
+        scaled = (taps.real + 1j * np.array(taps.imaginary)) * self._cic_gain / unity
+        if self.job.is_up:
+            return ErrorGains(scaled)
+        return ErrorGains(scaled, self.fir_ratio, self.factor, self.order)
 
-        The noise is counted as if it had been scaled as the signal is by those integrators.
-        """
-        size = 1 << (4 * len(taps.real)).bit_length()
-        complex_taps = (taps.real + 1j * np.array(taps.imaginary)) / 2.0**taps.shift
-        power = abs(np.fft.fft(complex_taps * self._cic_gain, size)) ** 2
-        slow = wrapped((np.arange(size) + 0.01) / size, 1)
-        combs = (2 * np.sin(np.pi * slow)) ** (2 * self.order)
-        if not (left := self.order - skipped):
-            shaped = float(np.mean(power * combs))
-            # Noise from a coarse word is not white enough to trust all of the combs' shaping.
-            return max(shaped, float(np.mean(power)) / _MOST_SHAPING) / float(self.factor) ** (
-                2 * skipped
-            )
-        near = range(-min(self.factor // 2, 12), min(self.factor - self.factor // 2, 13))
-        sines = (2 * self.factor * np.sin(np.pi * (slow + k) / self.factor) for k in near)
-        aliased = sum(sine ** (-2.0 * left) for sine in sines) / self.factor
-        return float(np.mean(power * combs * aliased)) / float(self.factor) ** (2 * skipped)
-
-    def _coarsest_bits(self, taps: Rounded, skipped: int, share: float, scale: float) -> int:
-        """How many bits above an LSB of `scale` a word can be rounded, within this much noise."""
-        lsb = self.job.scale * math.sqrt(share / self._noise_gain(taps, skipped))
+    def _coarsest_bits(self, gain: float, error: float, scale: float) -> int:
+        """How many bits above an LSB of `scale` a word can be rounded, within this error."""
+        lsb = 2 * error * self.job.scale / gain
         return math.floor(round(math.log2(lsb / scale), 6))
 
-    def input_fraction_bits(self, taps: Rounded, scale: float) -> int:
-        """How many bits below an LSB of `scale` the stage before a decimator must keep."""
-        return -self._coarsest_bits(taps, 0, _MIXER_SHARE, scale)
+    def input_fraction_bits(self, taps: Rounded, roundings: float) -> int:
+        """The fraction bits that the stages ahead of the filters keep, if that many of them round.
+
+        They share the inner error with the CIC, if there is one.
+        """
+        error = _INNER_ERROR / (2 if self.factor > 1 else 1) / roundings
+        return -self._coarsest_bits(self._error_gains(taps).after(0), error, 1)
 
     def _fir(self, takes: Stream, taps: Rounded, scale: float, rounding: str) -> Resampler:
         job = self.job
@@ -147,21 +139,24 @@ class Split:
 
     def stages(self, takes: Stream, taps: Rounded) -> list[Stage]:
         job = self.job
+        last_scale = job.scale / 2**job.guard_bits
         if self.factor == 1:
-            return [self._fir(takes, taps, job.scale, job.rounding)]
+            return [self._fir(takes, taps, last_scale, job.rounding)]
         shape = {"factor": self.factor, "order": self.order}
         shape |= {"lanes": takes.lanes, "channels": takes.channels}
         if job.is_up:
-            # The CIC's gain is at most 1, so one more bit keeps the FIR's noise below the last.
-            fir = self._fir(takes, taps, job.scale / 2, "half-even")
+            # The CIC's gain is at most 1, so the FIR's rounding costs an eighth of an LSB at most.
+            fir = self._fir(takes, taps, job.scale / 4, "half-even")
             between = fir.gives(takes)
             shape |= {"peak": max(between.peaks), "parts": between.parts}
-            return [fir, CicInterpolator(**shape, fraction_bits=-1, rounding=job.rounding)]
+            shape |= {"fraction_bits": job.guard_bits - 2}
+            return [fir, CicInterpolator(**shape, rounding=job.rounding)]
         shape |= {"peak": max(takes.field_peaks), "parts": takes.parts}
-        scale = takes.fields[0].scale
+        gains = self._error_gains(taps)
+        error = _INNER_ERROR / 2 / self.order
         limits = [
-            max(self._coarsest_bits(taps, skipped, _CIC_SHARE / self.order, scale), 0)
-            for skipped in range(self.order, 0, -1)
+            max(self._coarsest_bits(gains.after(integrators), error, takes.fields[0].scale), 0)
+            for integrators in range(self.order, 0, -1)
         ]
         cic = CicDecimator(**shape, cuts=(0, *reversed(list(accumulate(limits, min)))))
-        return [cic, self._fir(cic.gives(takes), taps, job.scale, job.rounding)]
+        return [cic, self._fir(cic.gives(takes), taps, last_scale, job.rounding)]

@@ -49,7 +49,7 @@ class Carrier(Shifter):
     )
 
     def __post_init__(self) -> None:
-        check_ranges(self, wave_bits=(2, _WIDEST_WAVE), address_bits=(1, 16), bits=(2, 32))
+        check_ranges(self, wave_bits=(2, _WIDEST_WAVE), address_bits=(1, 16), bits=(2, 62))
         check_ranges(self, residual_bits=(0, PHASE_BITS - 3 - self.address_bits))
         check_ranges(self, fraction_bits=(-32, 40), step=(0, TURN))
 

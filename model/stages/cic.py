@@ -210,7 +210,8 @@ class CicDecimator(Cic):
     kind = "cic-decimator"
     purpose = (
         "Integrates at the input's rate, keeps one scan in each group, and takes differences. The "
-        "integrators wrap, which the differences undo. Later words drop bits that are only noise."
+        "integrators wrap, which the differences undo. Later words drop low bits, whose "
+        "errors the combs keep out of the band."
     )
 
     def __post_init__(self) -> None:

@@ -13,20 +13,22 @@ from ..chip import Chip, Cost, line_cost
 from ..common.units import Rows, format_frequency
 from ..common.words import check_ranges, checked_integers, saturate, word_range
 from ..spec import Spec
-from .stage import PacketEnd, PlainStage, StageModel
+from .stage import PacketEnd, PlainStage, StageModel, since_format
 from .stream import Field, Stream
 from .timing import Pace
 
 
 @dataclass(frozen=True, kw_only=True)
 class DcBlock(PlainStage):
-    """A high-pass with its corner at fs / (2 pi 2**shift). The output saturates at `bits`."""
+    """A high-pass with its corner at fs / (2 pi 2**shift). It saturates at the input's range."""
 
     bits: int = 16
     shift: int = 16
     lanes: int = 1
     channels: int = 1
     parts: int = 1
+    fraction_bits: int = since_format(4, 0)
+    """How many bits its outputs keep below the LSB of its input."""
     latency = 2
     registers_input = True
     kind = "dc-block"
@@ -35,7 +37,7 @@ class DcBlock(PlainStage):
 
     def __post_init__(self) -> None:
         check_ranges(self, bits=(2, 32), lanes=(1, 32), channels=(1, 256), parts=(1, 2))
-        check_ranges(self, shift=(self.least_shift, 24))
+        check_ranges(self, shift=(self.least_shift, 24), fraction_bits=(0, 40))
 
     @classmethod
     def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
@@ -57,6 +59,9 @@ class DcBlock(PlainStage):
         names = "iq" if self.parts == 2 else ["real"]
         return Stream(tuple(Field(name, self.bits, 1) for name in names))
 
+    def gives(self, takes: Stream) -> Stream:
+        return takes.finer(self.fraction_bits)
+
     @property
     def lag(self) -> int:
         """The loop has one adder to a clock, so with lanes it spans more samples."""
@@ -71,8 +76,9 @@ class DcBlock(PlainStage):
         return self.latency
 
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
-        words = (4 + (self.lanes - 1).bit_length()) * (self.bits + 3) + self.shift
-        line = line_cost(chip, [self.channels - 1], 2 * self.bits + self.shift)
+        bits = self.bits + self.fraction_bits
+        words = (4 + (self.lanes - 1).bit_length()) * (bits + 3) + self.shift
+        line = line_cost(chip, [self.channels - 1], 2 * bits + self.shift)
         return [(self.lanes * words, 0, 0), line] * self.parts
 
     def describe(self, takes: Stream, fs: float) -> Rows:
@@ -103,12 +109,13 @@ class DcBlockModel(StageModel):
         recent = self._recent
         out = []
         samples = checked_integers(samples, *word_range(block.bits), 2 if block.parts > 1 else None)
-        for sample in samples.ravel().tolist():
+        for sample in (samples.ravel() << block.fraction_bits).tolist():
             total = sums.popleft() + recent.popleft()
             sums.append(total)
             recent.append(sample - (total >> block.shift))
             out.append(recent[-1])
-        return saturate(np.array(out, dtype=np.int64), block.bits).reshape(samples.shape)
+        bits = block.bits + block.fraction_bits
+        return saturate(np.array(out, dtype=np.int64), bits).reshape(samples.shape)
 
     def end_packet(self, rows: np.ndarray, end: PacketEnd) -> np.ndarray:
         if end.restarts:

@@ -31,7 +31,7 @@ class Mixer(Shifter, cordic.Rotating):
 
     def __post_init__(self) -> None:
         check_ranges(self, bits=(1, cordic.MAX_BITS), step=(-TURN, TURN), decimate=(1, MAX_RATIO))
-        check_ranges(self, lanes=(1, 32), channels=(1, 256))
+        check_ranges(self, lanes=(1, 32), channels=(1, 256), guard_bits=(0, 2))
 
     def is_offered(self, spec: Spec) -> bool:
         return False
@@ -71,7 +71,8 @@ class Mixer(Shifter, cordic.Rotating):
         return [turning, *self.oscillator_costs(chip, pace)]
 
     def rotated(self, i: np.ndarray, q: np.ndarray, phases: np.ndarray) -> list[np.ndarray]:
-        x, y, quarter = i << self.guard, q << self.guard, 1 << (self.angle_bits - 2)
+        x, y = (word << (self.guard - self.guard_bits) for word in (i, q))
+        quarter = 1 << (self.angle_bits - 2)
         z = round_off(phases, PHASE_BITS - self.angle_bits, "truncate") + quarter
         # Half a turn, by inverting, leaves at most a quarter to go.
         opposite = -(z // (2 * quarter) & 1)

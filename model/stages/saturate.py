@@ -27,10 +27,10 @@ class Saturate(PlainStage):
 
     @classmethod
     def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        widths = tuple(
-            min(f.bits, spec.output_bits or f.bits) if f.is_amplitude else f.bits
-            for f in takes.fields
-        )
+        if not spec.output_bits:
+            return None
+        most = spec.output_bits + takes.bits_below(spec.fraction_bits)
+        widths = tuple(min(f.bits, most) if f.is_amplitude else f.bits for f in takes.fields)
         narrows = widths != tuple(field.bits for field in takes.fields)
         return cls(widths, takes.lanes) if narrows else None
 

@@ -13,7 +13,7 @@ from ..chip import Chip, Cost, flip_flop_cost, line_cost
 from ..common.units import Rows, format_frequency
 from ..common.words import check_range, checked_integers, signed_bits, word_range
 from ..spec import Spec
-from .stage import OnVectors, PacketEnd, Register, SettingsPort, StageModel
+from .stage import OnVectors, PacketEnd, Register, SettingsPort, StageModel, since_format
 from .stream import Stream
 from .timing import Pace
 
@@ -58,6 +58,8 @@ class Shifter(OnVectors):
     """Bounds on I and on Q, if they are known."""
     parts: tuple[int, ...] = (0, 1)
     """Which of I and Q it gives."""
+    guard_bits: int = since_format(4, 0)
+    """The input has this many more low bits than `bits` counts, and the result rounds them away."""
     is_of_format_1: ClassVar[bool] = False
     direction: ClassVar[int] = 1
     """-1 where the signal is turned backwards by the oscillator's phase."""
@@ -69,7 +71,10 @@ class Shifter(OnVectors):
     def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
         if not spec.mixes:
             return None
+        guard_bits = takes.bits_below(spec.fraction_bits)
+        takes = takes.finer(-guard_bits)
         return cls(
+            guard_bits=guard_bits,
             bits=takes.bits,
             peak=takes.peak,
             peaks=takes.peaks,
@@ -91,6 +96,7 @@ class Shifter(OnVectors):
         return is_even and self.angle % (TURN // 4) == 0
 
     def gives(self, takes: Stream) -> Stream:
+        takes = takes.finer(-self.guard_bits)
         fields = [takes.fields[part]._replace(bits=self.output_bits) for part in self.parts]
         if self.parts == (0,):
             fields = [fields[0]._replace(name="real")]
@@ -254,7 +260,7 @@ class MixerModel(StageModel):
     def process(self, rows: ArrayLike) -> np.ndarray:
         """Rows of (I, Q) in and out."""
         mixer = self._mixer
-        i, q = checked_integers(rows, *word_range(mixer.bits), columns=2).T
+        i, q = checked_integers(rows, *word_range(mixer.bits + mixer.guard_bits), columns=2).T
         both = mixer.rotated(i, q, self._phases(len(i)))
         return np.column_stack([both[part] for part in mixer.parts])
 

@@ -57,7 +57,7 @@ class SineTable(Shifter):
         if stage is None or stage.is_in_quarters:
             return None
         is_small = stage.cycle is not None or stage.address_bits <= _MOST_ADDRESS_BITS
-        if is_small and stage.bits + stage.wave_bits <= _WIDEST_PRODUCT:
+        if is_small and stage.sample_bits + stage.wave_bits <= _WIDEST_PRODUCT:
             return stage
         if spec.mixer == "table":
             raise ValueError(
@@ -68,6 +68,10 @@ class SineTable(Shifter):
 
     def is_offered(self, spec: Spec) -> bool:
         return spec.mixer == "table" or (spec.mixer == "auto" and not spec.avoids_multipliers)
+
+    @property
+    def sample_bits(self) -> int:
+        return self.bits + self.guard_bits
 
     @cached_property
     def wave_bits(self) -> int:
@@ -132,7 +136,7 @@ class SineTable(Shifter):
 
         Each adds a row of a few top bits in logic, which costs less than another multiplier.
         """
-        spills = (bits - self.multiplier_bits for bits in (self.bits, self.wave_bits))
+        spills = (bits - self.multiplier_bits for bits in (self.sample_bits, self.wave_bits))
         sample, wave = (bits if 0 < bits <= _MOST_SPILLED_BITS else 0 for bits in spills)
         return sample, wave
 
@@ -143,7 +147,7 @@ class SineTable(Shifter):
 
     @property
     def dropped_bits(self) -> int:
-        return self.wave_bits - 1 - self.guard
+        return self.wave_bits - 1 + self.guard_bits - self.guard
 
     def _wave(self, places: np.ndarray) -> np.ndarray:
         if self.cycle is not None:
@@ -229,7 +233,7 @@ class SineTable(Shifter):
         (low, wave_low) = self.spilled_bits
         sum_bits = self.output_bits + self.guard
         interpolates = self.cycle is None
-        bits = self.bits - low, self.wave_bits - wave_low
+        bits = self.sample_bits - low, self.wave_bits - wave_low
         product = [multiplier_cost(chip, *bits, bits[1], takes_adders=False)]
         if low or wave_low:
             product.append(

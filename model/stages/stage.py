@@ -17,6 +17,14 @@ from .stream import Field, Stream
 from .timing import Cadence, Pace
 
 
+def since_format(number: int, default: Any) -> Any:
+    """A stage's parameter that readers of earlier formats of NAME.json do not know.
+
+    It is stored only where it differs from `default`, and the file then has this format number.
+    """
+    return dataclasses.field(default=default, metadata={"format": number})
+
+
 class SettingsPort(NamedTuple):
     """A stream that changes a stage at run time: `name` on a component, `prefix` in Verilog."""
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import NamedTuple, Self
 
 from ..common.response import Band
@@ -103,6 +104,20 @@ class Stream(NamedTuple):
             peak=min(peak, vector_peak(peaks)),
             precision=(self.precision or self.bits) + fraction_bits,
         )
+
+    def finer(self, bits: int) -> Self:
+        """The same values, with `bits` more fraction bits in each word. Negative takes them off."""
+        return self._replace(
+            fields=tuple(Field(f.name, f.bits + bits, f.scale * 2.0**-bits) for f in self.fields),
+            peaks=tuple(math.ceil(peak * Fraction(2) ** bits) for peak in self.peaks),
+            peak=math.ceil(self.peak * Fraction(2) ** bits),
+            precision=self.precision and self.precision + bits,
+        )
+
+    def bits_below(self, fraction_bits: int) -> int:
+        """How many low bits its amplitudes have beyond an output with these `fraction_bits`."""
+        first = self.fields[0]
+        return max(round(-math.log2(first.scale)) - fraction_bits, 0) if first.is_amplitude else 0
 
     def in_one_copy(self) -> Self:
         return self._replace(lanes=self.channel_lanes, channels=self.scan_beats)

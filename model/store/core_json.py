@@ -22,9 +22,9 @@ from ..filters.kinds import restored
 from ..spec import MAX_PIPELINE, Spec, spec_fields
 from ..stages.stage import Register
 from ..stages.stream import Field
-from .stage_json import stage_from_json, stage_to_json
+from .stage_json import format_of, stage_from_json, stage_to_json
 
-FORMAT = 3
+FORMAT = 4
 _FLAGS_OF_FORMAT_2 = {
     "i_coeffs",
     "complex_input",
@@ -80,7 +80,7 @@ def _format_of(plan: Plan) -> int:
     design = plan.design
     only = plan.design.main_filter
     if design.is_chain or design.spec.needs_format_3 or plan.cells == "xc7":
-        return 3
+        return max(3, *map(format_of, design.stages))
     news = (
         design.spec.to_dict().keys() & _FLAGS_OF_FORMAT_2,
         design.spec.output == "log-envelope",

@@ -33,13 +33,27 @@ def stage_from_json(stored: Mapping[str, Any], takes: Stream) -> Stage:
     return kind(**arguments)
 
 
+def format_of(stage: Stage) -> int:
+    """The oldest format of NAME.json whose readers know every parameter that this stage stores."""
+    return max(field.metadata.get("format", 1) for field in _stored_fields(stage))
+
+
+def _stored_fields(value: Any) -> list[dataclasses.Field[Any]]:
+    """A parameter that came with a later format is left out while it has its default."""
+    return [
+        field
+        for field in dataclasses.fields(value)
+        if "format" not in field.metadata or getattr(value, field.name) != field.default
+    ]
+
+
 def _encoded(value: Any) -> Any:
     if isinstance(value, Graph):
         return value.to_json()
     if isinstance(value, Fraction):
         return [value.numerator, value.denominator]
     if dataclasses.is_dataclass(value):
-        return {f.name: _encoded(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {f.name: _encoded(getattr(value, f.name)) for f in _stored_fields(value)}
     if hasattr(value, "_asdict"):
         return {name: _encoded(each) for name, each in value._asdict().items()}
     return list(map(_encoded, value)) if isinstance(value, tuple) else value

@@ -24,6 +24,9 @@ CORES = {
     "interpolated table": DOWN | {"rejection": 100, "output": "polar", "band": (-15, 15)},
     "quarters": DOWN | {"carrier": 250, "shift": 5, "output": "real", "clock": 3e3},
     "cycle": DOWN | {"carrier": 200, "device": "ecp5-25k", "primitives": True, "decimate": 7},
+    "trimmed": DOWN | IQ | {"iq_trim": True, "control": "axi-lite", "dc_block": True},
+    "guarded cordic": DOWN | {"shift": 7.3, "mixer": "cordic", "output_bits": 10},
+    "guarded table": DOWN | {"shift": 7.3, "mixer": "table", "input_bits": 16, "clock": 9e3},
     "up packets": UP | {"packets": "pass", "interpolate": 7, "clock": 21e3, "language": "vhdl"},
 }
 QUICK = ("tuned packets", "up in lanes")

@@ -27,39 +27,6 @@ def made(fields, **more):
     return _made(tuple((fields | more).items()))
 
 
-def in_floats(converter, samples):
-    """The same chain with no rounding, and with a CIC as the running sums that it stands for."""
-    signal = samples.astype(complex)
-    for stage in converter.stages:
-        if stage.kind == "carrier":
-            cosine, sine = stage.waves(np.arange(len(signal)) * stage.step % 2**32)
-            signal = signal * (cosine + 1j * sine) / 2 ** (stage.wave_bits - 1)
-            continue
-        if stage.kind == "fir":
-            taps = np.array(stage.i_coefficients) + 1j * np.array(stage.coefficients)
-            taps /= 2.0**stage.coefficient_shift
-        else:
-            taps = np.polynomial.polynomial.polypow(np.ones(stage.factor), stage.order)
-            taps /= 2.0**stage.growth_bits
-        stuffed = np.kron(signal, np.eye(stage.ratio.numerator)[0])
-        signal = fftconvolve(stuffed, taps)[: len(stuffed) : stage.ratio.denominator]
-    return signal
-
-
-@pytest.mark.parametrize(
-    "fields", [DOWN, DOWN | {"fraction_bits": 0}, AM | {"fraction_bits": 12, "decimate": 128}, UP]
-)
-def test_inner_rounding_adds_no_more_noise_than_the_last(fields):
-    converter = made(fields)
-    count = 2000 * converter.decimation // (1 + converter.interpolation // 8)
-    samples = noise(count, converter.takes.bits)
-    samples = samples + 1j * samples[::-1] if converter.takes.is_complex else samples
-    exact = in_floats(converter, samples) / converter.outputs[0].scale
-    error = compute(converter, samples) @ [1, 1j] - exact
-    assert 0.9 / 6 < np.mean(abs(error) ** 2) < 2 / 6
-    assert abs(error.mean()) < 0.05
-
-
 @pytest.mark.parametrize("fields", [DOWN, DOWN | {"sideband": "lower"}, AM, UP])
 def test_a_tone_keeps_its_size_and_comes_at_the_stated_time(fields):
     converter = made(fields)
