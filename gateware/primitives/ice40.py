@@ -1,16 +1,29 @@
-"""The iCE40's DSP and RAM blocks, both as Yosys infers them."""
+"""The iCE40's DSP block, and its RAM blocks as Yosys infers them."""
 
 from functools import reduce
 from operator import and_, or_
 
-from amaranth import Const, Mux, Signal, Value
+from amaranth import Cat, ClockSignal, Const, Mux, Signal, Value
 
-from .pipeline import Pipeline
+from .arithmetic import resized
+from .pipeline import KEEP, Pipeline
+from .vendor import Cell, Cells, twinned
 
 _BLOCK_BITS = 4096
 _BLOCK_WIDTHS = (16, 8, 4, 2)
 # Yosys keeps a smaller table, and a smaller RAM, in logic.
 _LEAST_TABLE_BITS, _LEAST_RAM_BITS = 1024, 64
+# An SB_MAC16's choices, for its output, its adder's lower input, and the top half's carry.
+_FROM_ADDER, _WHOLE_PRODUCT, _CARRY_FROM_BOTTOM = 0, 2, 3
+_UNUSED_PINS = (
+    *(f"{port}HOLD" for port in "ABCD"),
+    *(
+        pin + half
+        for pin in ("IRST", "ORST", "OLOAD", "ADDSUB", "OHOLD")
+        for half in ("TOP", "BOT")
+    ),
+    *("CI", "ACCUMCI", "SIGNEXTIN"),
+)
 
 
 def _rounded_up(count: int, unit: int) -> int:
@@ -41,21 +54,46 @@ def filled_blocks(rows: list[int], bits: int, is_written: bool) -> tuple[list[in
     return [*rows, last | (((1 << spare) - 1) << bits)], bits + spare
 
 
-def multiplier(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Value:
-    """A product through the block's pipeline registers.
+def _mac16(result: Signal, a: Value, b: Value) -> Cells:
+    """A product of up to 16 by 16 bits, with no register.
 
-    It must be inferred: `synth_ice40 -dsp` turns off the registers of an SB_MAC16 that is written
-    out. Yosys infers a pipeline register only if it has no enable, so a stall is made up for.
+    It leaves through the block's adder, which adds zero. Yosys then moves no other adder in.
     """
-    exact = pipe.register(a, f"{name}_a") * pipe.register(b, f"{name}_b")
+    parameters = {"A_SIGNED": Const(1), "B_SIGNED": Const(1)}
+    for half, carry in (("TOP", _CARRY_FROM_BOTTOM), ("BOT", 0)):
+        parameters |= {
+            f"{half}OUTPUT_SELECT": Const(_FROM_ADDER, 2),
+            f"{half}ADDSUB_LOWERINPUT": Const(_WHOLE_PRODUCT, 2),
+            f"{half}ADDSUB_UPPERINPUT": Const(1),
+            f"{half}ADDSUB_CARRYSELECT": Const(carry, 2),
+        }
+    inputs: dict[str, Value | int] = {"CLK": ClockSignal(), "CE": 1}
+    for pin, word in (("A", a), ("B", b), ("C", Const(0)), ("D", Const(0))):
+        inputs[pin] = resized(word if word.shape().signed else Cat(word, 0), 16)
+    inputs |= dict.fromkeys(_UNUSED_PINS, 0)
+    return Cells([Cell("SB_MAC16", parameters, inputs, {"O": result})])
+
+
+def multiplier(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Value:
+    """A product after 2 or 3 clocks, in an SB_MAC16 that is written out.
+
+    `synth_ice40 -dsp` turns off any register that the cell itself asks for. So the registers stand
+    around the cell, and Yosys moves the first two in. The second is marked to be kept, which stops
+    Yosys there: it loses bits when it takes in more. That register can have no enable in the block,
+    so a stall is made up for.
+    """
+    a, b = pipe.register(a, f"{name}_a"), pipe.register(b, f"{name}_b")
+    twin = a * b
+    exact = twinned(pipe, result := Signal(32, name=f"{name}_product"), twin, _mac16(result, a, b))
 
     def free_running(suffix: str, like: Value) -> Signal:
         return Signal(like.shape(), name=pipe.prefixed(f"{name}_{suffix}"), reset_less=True)
 
-    word = fresh = free_running("fresh", exact)
+    word = fresh = free_running("fresh", twin)
+    fresh.attrs[KEEP] = 1
     pipe.m.d.sync += fresh.eq(exact)
     if not isinstance(pipe.run, Const):
-        ran, before = free_running("ran", pipe.run), free_running("before", exact)
+        ran, before = free_running("ran", pipe.run), free_running("before", twin)
         word = pipe.wire(Mux(ran, fresh, before), f"{name}_held")
         pipe.m.d.sync += [ran.eq(pipe.run), before.eq(word)]
     return pipe.later(word, name, clocks - 2)

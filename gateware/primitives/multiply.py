@@ -14,6 +14,7 @@ _OPERAND_BITS = {
     "xc7": ((24, 25), (17, 18)),
 }
 """What a DSP block takes at each of its inputs, without and with a sign."""
+_LEAST_ICE40_PRODUCT = 11  # A narrower one is left to logic, as an UltraPlus has only 8 blocks.
 
 
 def product(a: Value, b: Value | int) -> Value:
@@ -23,7 +24,8 @@ def product(a: Value, b: Value | int) -> Value:
 
 def multiplied(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Value:
     """The product after 2 or 3 clocks, through the registers that a DSP block has."""
-    if not pipe.cells or (isinstance(b, Const) and b.value.bit_count() < 2):
+    is_tiny = pipe.cells == "ice40" and len(a) + len(b) < _LEAST_ICE40_PRODUCT
+    if not pipe.cells or is_tiny or (isinstance(b, Const) and b.value.bit_count() < 2):
         return _inferred(pipe, a, b, name, clocks)
     sizes = sorted(_OPERAND_BITS[pipe.cells], reverse=len(a) >= len(b))
     a_slices, b_slices = (_slices(word, *size) for word, size in zip((a, b), sizes, strict=True))

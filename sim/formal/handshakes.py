@@ -80,6 +80,7 @@ expect pass,fail,unknown,timeout
 smtbmc yices
 [script]
 read_verilog -formal -sv core.sv
+setattr -unset keep w:*
 prep -top {plan.name}
 delete -output o:*
 opt_clean

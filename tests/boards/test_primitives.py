@@ -105,6 +105,7 @@ def simulated(folder, text, family=None, varies=True):
         (sums, "ecp5", "16'h96aa", "16'h96cc"),
         (products, "ecp5", '.REG_PIPELINE_CLK("CLK0")', '.REG_PIPELINE_CLK("NONE")'),
         (products, "ice40", "_ran <= run", "_ran <= ~run"),
+        (products, "ice40", ".B_SIGNED(1'd1)", ".B_SIGNED(1'd0)"),
         (products, "xc7", ".MREG(32'd1)", ".MREG(32'd0)"),
         (tables, "ecp5", '.REGMODE_B("OUTREG")', '.REGMODE_B("NOREG")'),
     ],
@@ -195,7 +196,32 @@ def test_products_survive_yosys_in_dsp_blocks(tmp_path, fill, stalls, family, me
     assert (simulated(tmp_path, cells + bench, family, varies=mended) == wanted) == mended
 
 
+def chained_products(pipe, x):
+    """Registers and adders follow the products, and Yosys would like to take those in."""
+    a, b, c = (x[at : at + 12].as_signed() for at in range(0, 36, 12))
+    first, second = (multiplied(pipe, a, word, "product", 3) for word in (b, c))
+    wide = multiplied(pipe, x[:19].as_signed(), c, "wide", 3)
+    late = pipe.later(multiplied(pipe, b, c, "quick", 2), "late", 2)
+    return [pipe.register(first + second, "sum"), pipe.register(wide, "kept"), late]
+
+
+@pytest.mark.parametrize(
+    ("stalls", "flags"),
+    [(False, "-dsp"), *(pytest.param(True, f, marks=pytest.mark.regress) for f in ("-dsp", ""))],
+)
+def test_an_ice40s_cells_are_right_whether_or_not_yosys_infers_blocks(tmp_path, stalls, flags):
+    text, bench = printed(chained_products, "ice40", stalls, safe_for_dsp_blocks)
+    (tmp_path / "top.v").write_text(text)
+    yosys(f"read_verilog top.v; synth_ice40 {flags}; write_verilog -noattr cells.v", tmp_path)
+    cells = (tmp_path / "cells.v").read_text()
+    assert text.count("SB_MAC16 #") == cells.count("SB_MAC16 #") == 5
+    assert cells.count(".PIPELINE_16x16_MULT_REG1(1'h1)") == 5 * bool(flags)
+    assert simulated(tmp_path, cells + bench, "ice40") == simulated(tmp_path, text + bench)
+
+
 TRIM = PARALLEL | {"complex_input": True, "control": "axi-lite", "iq_trim": True}
+DOWN = {"fs": "1M", "input_bits": 12, "carrier": "213.7k", "band": "-20k:20k", "rejection": 40}
+DOWN |= {"decimate": 10, "clock": "12M"}
 GAIN_OF_FOUR = {"coeffs": [-2, 0, 2], "coeff_shift": 0, "input_bits": 13, "device": "xc7"}
 
 
@@ -204,6 +230,8 @@ GAIN_OF_FOUR = {"coeffs": [-2, 0, 2], "coeff_shift": 0, "input_bits": 13, "devic
     ("fields", "device"),
     [
         (TRIM | {"backpressure": False}, "ice40-up5k"),
+        (TRIM | UP5K | {"backpressure": False, "output": "real", "input_bits": 12}, "ice40-up5k"),
+        (DOWN | UP5K | {"backpressure": False}, "ice40-up5k"),
         (GAIN_OF_FOUR | {"tunable": True, "mixer": "table", "output": "q"}, "xc7"),
     ],
 )
