@@ -1,6 +1,7 @@
-"""`verify --netlist`: the regression on what synthesis made, with Yosys's models of the cells."""
+"""Check what synthesis made, on Yosys's models of the cells: in full, or briefly for `build`."""
 
 import importlib.util
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,12 +9,20 @@ from pathlib import Path
 from ..gateware.output.templating import render
 from ..model.common.files import StrPath
 from ..model.common.progress import log
-from ..model.store.results import open_core
+from ..model.store.results import StoredCore, open_core
+from ..sim.long_run import filling_scans, played
 from ..sim.regression import Verification, regress
+from ..sim.rtl import Rtl
+from ..sim.tools.verilate import verilator_obstacle
 from .devices.families import Family
+from .devices.parts import Part
 from .reporting import chosen_target
-from .synthesis import synthesise
+from .synthesis import Synthesis, synthesise
 
+_CELL_CLOCKS = 5e8
+"""What the short check simulates, as cells times clocks. That takes about two seconds."""
+_MOST_OVERRUN = 8  # It may take this many times as long, if nothing less reaches every stage.
+_AMPLE_SCANS = 2000
 _OWN_MODELS = ("MULT18X18D", "DP16KD")
 """Yosys only declares these ECP5 cells, so their models are ours."""
 _MENDS = {
@@ -45,33 +54,18 @@ def verify_netlist(
     if not family.models:
         raise ValueError(f"Yosys has no models of the cells of {target.part.number}")
     synthesis = synthesise(core, target.part)
-    own = [cell for cell in _OWN_MODELS if cell in synthesis.core]
-    models = cell_models(family, own)
-    caveats = []
-    if own:
-        caveats.append(
-            f"Yosys has no model of {' or '.join(own)}, so this ran on hilbertgen's own, which was "
-            "never compared with Lattice's model or with a device."
-        )
-    flags = ""
-    missing = []
-    for flag, patterns in (("-nodsp", family.dsp), ("-nobram", family.bram)):
-        blocks = [cell for cell in synthesis.core if re.fullmatch("|".join(patterns), cell)]
-        if unmodelled := [cell for cell in blocks if not _has_model(models, cell)]:
-            flags = f"{flags} {flag}"
-            missing = missing + unmodelled
-    if missing:
+    caveats = [_own_models_caveat(synthesis)]
+    if missing := _unmodelled(synthesis, family):
         caveats.append(
             f"Yosys has no model of {' or '.join(missing)}, so the mapping to those cells is NOT "
             "checked: this netlist has logic in their place."
         )
-        synthesis = synthesise(core, target.part, flags)
-    if caveat := " ".join(caveats):
+        synthesis = synthesise(core, target.part, " ".join(dict.fromkeys(missing.values())))
+    if caveat := " ".join(filter(None, caveats)):
         log.warning("%s", caveat)
-    sources = {"netlist.v": (synthesis.folder / "netlist.v").read_text(), "cells.sv": models}
     return regress(
         core,
-        sources,
+        _sources(synthesis, family),
         "verify-netlist",
         sim or "verilator",
         seed,
@@ -79,6 +73,68 @@ def verify_netlist(
         board=target.name,
         caveat=caveat,
     )
+
+
+def check_netlist(core: StoredCore, part: Part, seed: int) -> Verification:
+    """Play a short input through the very netlist that `report` measures.
+
+    If that cannot be done, the result has no outcome, and its `caveat` says why.
+    """
+
+    def unchecked(why: str) -> Verification:
+        return Verification("verilator", seed, (), why)
+
+    plan = core.plan
+    family = part.traits
+    if obstacle := verilator_obstacle():
+        return unchecked(f"that needs Verilator, and {obstacle}")
+    if not family.models:
+        return unchecked(f"Yosys has no models of the cells of {part.number}")
+    synthesis = synthesise(core, part)
+    if missing := _unmodelled(synthesis, family):
+        return unchecked(
+            f"Yosys has no model of {' or '.join(missing)}; `hilbertgen verify --netlist` checks "
+            "the rest"
+        )
+    # The input has two halves. Together they must carry a signal past the middle of the filters.
+    takes = plan.design.takes
+    clocks_per_scan = plan.clocks_per_beat * takes.channels / takes.lanes
+    affordable = int(_CELL_CLOCKS / (2 * clocks_per_scan * sum(synthesis.core.values())))
+    least = math.ceil(plan.design.group_delay / 2) + 4 * plan.design.decimation
+    if least > _MOST_OVERRUN * affordable:
+        return unchecked("its filters take too long to fill; run `hilbertgen verify --netlist`")
+    scans = max(min(affordable, filling_scans(plan) + _AMPLE_SCANS), least)
+    rtl = Rtl(plan, _sources(synthesis, family), seed + 1, is_optimised=False)
+    outcome = played(plan, rtl, "netlist", scans, seed)
+    return Verification("verilator", seed, (outcome,), _own_models_caveat(synthesis))
+
+
+def _own_cells(synthesis: Synthesis) -> list[str]:
+    return [cell for cell in _OWN_MODELS if cell in synthesis.core]
+
+
+def _own_models_caveat(synthesis: Synthesis) -> str:
+    cells = " or ".join(_own_cells(synthesis))
+    return cells and (
+        f"Yosys has no model of {cells}, so this ran on hilbertgen's own, which was never compared "
+        "with Lattice's model or with a device."
+    )
+
+
+def _sources(synthesis: Synthesis, family: Family) -> dict[str, str]:
+    netlist = (synthesis.folder / "netlist.v").read_text()
+    return {"netlist.v": netlist, "cells.sv": cell_models(family, _own_cells(synthesis))}
+
+
+def _unmodelled(synthesis: Synthesis, family: Family) -> dict[str, str]:
+    """The netlist's blocks that have no model, each with the flag that keeps Yosys from it."""
+    models = cell_models(family, _own_cells(synthesis))
+    return {
+        cell: flag
+        for flag, patterns in (("-nodsp", family.dsp), ("-nobram", family.bram))
+        for cell in synthesis.core
+        if re.fullmatch("|".join(patterns), cell) and not _has_model(models, cell)
+    }
 
 
 def cell_models(family: Family, own: Sequence[str]) -> str:

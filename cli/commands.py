@@ -84,6 +84,16 @@ def _vhdl_rows(result: "Build") -> Rows:
     return [("Not checked", f"the VHDL: {way_out}")]
 
 
+def _netlist_rows(check: "Verification") -> Rows:
+    if not check.outcomes:
+        return [("Not checked", f"the netlist: {check.caveat}")]
+    if not check.passed:
+        blame = "The Verilog is right, so Yosys built it wrongly: do not use that netlist."
+        return [("FAILED", f"{check.failures[0]}. {blame}")]
+    ran = f"{check.samples} samples of what Yosys made equal the model's, in a short run."
+    return [("Netlist", f"{ran} {check.caveat}".strip())]
+
+
 def design(arguments: Namespace) -> Result:
     from ..boards.flows.single import designed
 
@@ -146,6 +156,7 @@ def build(arguments: Namespace) -> Result:
     if result.report:
         brief = ("Latency", "Critical path", "Tools")
         rows += [row for row in result.report.rows() if row[0] not in brief]
+        rows += _netlist_rows(result.netlist) if result.netlist else []
         files += ["report.html", "report.json"]
     elif result.passed:
         rows.append(("Cost", "not measured: give a --board or --device"))

@@ -1,21 +1,25 @@
-"""The part of the regression that fills a converter's filters, which can take millions of clocks.
+"""Runs that are too long for cocotb, so that the Verilated core runs from a C++ loop.
 
-cocotb is too slow for that, so the Verilated core runs from a C++ loop.
+One fills a converter's filters, which can take millions of clocks. Another checks a netlist.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from ..model.common.errors import Mismatch
+from ..model.common.words import word_range
 from ..model.core import stimulus
+from ..model.core.design import Design
 from ..model.core.golden import Model
 from ..model.core.plan import Plan
+from ..model.core.registers import writable
 from .bench.checker import Outcome
 from .bench.scenarios import most_samples
 from .rtl import Rtl
 
 _CHUNK_SAMPLES = 1 << 17
+_TUNED_BITS = 12  # Only a tuning word's low bits change, so that the tone stays in the band.
 
 
 def needs_long_run(plan: Plan) -> bool:
@@ -23,35 +27,29 @@ def needs_long_run(plan: Plan) -> bool:
     return most is not None and most < 2 * plan.design.memory_samples
 
 
-def long_run(plan: Plan, sources: Mapping[str, str], seed: int) -> Outcome:
-    """Noise and then a full-scale tone, each long enough to reach the oldest tap.
+def filling_scans(plan: Plan) -> int:
+    """How many samples of each channel reach the oldest tap, and then give some outputs."""
+    return plan.design.memory_samples + 16 * plan.design.decimation
 
-    The source pauses at random, and so does the sink if it can.
+
+def long_run(plan: Plan, sources: Mapping[str, str], seed: int) -> Outcome:
+    return played(plan, Rtl(plan, sources, seed=seed + 1), "long_run", filling_scans(plan), seed)
+
+
+def played(plan: Plan, rtl: Rtl, name: str, scans: int, seed: int) -> Outcome:
+    """Play noise, change every setting, play a full-scale tone, and compare with the model.
+
+    The noise and the tone each have at least `scans` samples of every channel.
     """
-    design = plan.design
-    channels = design.takes.channels
-    count = design.memory_samples + 16 * design.decimation
-    count += -count % design.decimation
-    size = max(_CHUNK_SAMPLES // (design.interpolation * channels), 1)
-    rng = np.random.default_rng(seed)
-    rtl = Rtl(plan, sources, seed=seed + 1)
-    model = Model(design)
-    outcome = Outcome("long_run")
-    got = wanted = np.zeros((0, len(design.outputs)), dtype=np.int64)
+    outcome = Outcome(name)
+    got = wanted = np.zeros((0, len(plan.design.outputs)), dtype=np.int64)
     try:
-        for start in [*range(0, 2 * count, size), None]:
-            if start is None:
-                got = np.r_[got, rtl.finish()]
-            else:
-                times = np.arange(start, min(start + size, 2 * count))
-                samples = stimulus.noise_then_tone(design, times, count, rng)
-                last = bool(design.framing.packets) and start + size >= 2 * count
-                got = np.r_[got, rtl.process(samples, last=last)]
-                wanted = np.r_[wanted, model.process(design.port_codes(samples), last=last)]
+        for from_rtl, from_model in _outputs(plan, rtl, scans, np.random.default_rng(seed)):
+            got, wanted = np.r_[got, from_rtl], np.r_[wanted, from_model]
             both = min(len(got), len(wanted))
             for row, at in np.argwhere(got[:both] != wanted[:both])[:1]:
                 raise Mismatch(
-                    f"sample {outcome.samples + row}: {design.outputs[at].label} is "
+                    f"sample {outcome.samples + row}: {plan.design.outputs[at].label} is "
                     f"{got[row, at]}, and the model gives {wanted[row, at]}"
                 )
             outcome.samples += both
@@ -60,6 +58,39 @@ def long_run(plan: Plan, sources: Mapping[str, str], seed: int) -> Outcome:
             came, due = (outcome.samples + len(rows) for rows in (got, wanted))
             raise Mismatch(f"{came} outputs came, and not {due}")
     except Mismatch as mismatch:
-        outcome.failure = f"long_run: {mismatch} (seed {seed})"
+        outcome.failure = f"{name}: {mismatch} (seed {seed})"
     outcome.clocks = rtl.clocks
     return outcome
+
+
+def _outputs(
+    plan: Plan, rtl: Rtl, scans: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The next rows of the core and of the model. The core's lag behind."""
+    design = plan.design
+    model = Model(design)
+    nothing = np.zeros((0, len(design.outputs)), dtype=np.int64)
+    lanes = design.takes.channel_lanes
+    scans += -scans % np.lcm(design.decimation, design.framing.block * lanes)
+    size = lanes * max(_CHUNK_SAMPLES // (design.interpolation * design.takes.channels * lanes), 1)
+    for first in (0, scans):
+        for name, value in _new_settings(design, rng) if first else ():
+            model.write(name, value)
+            yield rtl.write(name, value), nothing
+        for start in range(first, first + scans, size):
+            times = np.arange(start, min(start + size, first + scans))
+            samples = stimulus.noise_then_tone(design, times, scans, rng)
+            last = bool(design.framing.packets) and start + size >= first + scans
+            from_model = model.process(design.port_codes(samples), last=last)
+            yield rtl.process(samples, last=last), from_model
+    yield rtl.finish(), nothing
+
+
+def _new_settings(design: Design, rng: np.random.Generator) -> Iterator[tuple[str, int]]:
+    for name, register in writable(design).items():
+        if name.startswith("tune"):
+            yield name, design.mixer.step ^ int(rng.integers(1, 1 << _TUNED_BITS))
+        elif name != "status":
+            count = design.main_filter.reload_words if name == "taps" else 1
+            values = rng.integers(*word_range(register.bits), count, endpoint=True)
+            yield from ((name, value) for value in values.tolist())

@@ -22,8 +22,13 @@ CXX_FLAGS = ("-O2",)
 class Rtl:
     """Runs the Verilog on disk from a C++ loop. Outputs lag by the latency until `finish`."""
 
-    def __init__(self, plan: Plan, sources: Mapping[str, str], seed: int = 0) -> None:
-        """With a `seed`, the source and the sink pause at random."""
+    def __init__(
+        self, plan: Plan, sources: Mapping[str, str], seed: int = 0, *, is_optimised: bool = True
+    ) -> None:
+        """With a `seed`, the source and the sink pause at random.
+
+        For a short run of a large netlist, the C++ optimiser takes longer than it saves.
+        """
         spec = plan.design.spec
         shape = {
             "INPUT_FIELDS": plan.design.takes.lanes * plan.design.takes.parts,
@@ -42,7 +47,12 @@ class Rtl:
         }
         main = Path(__file__).with_name("stream.cpp").read_text()
         defines = [f"-D{key}={value}" for key, value in shape.items()]
-        cxx = [*CXX_FLAGS, "-shared", "-fno-semantic-interposition", *defines]
+        cxx = [
+            *(CXX_FLAGS if is_optimised else ["-O0"]),
+            "-shared",
+            "-fno-semantic-interposition",
+            *defines,
+        ]
         binary = compile_model(
             plan.name,
             sources,

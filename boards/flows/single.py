@@ -1,6 +1,7 @@
 """From a specification to files on disk: `generate`, and the main job, `build`."""
 
 import dataclasses
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,14 @@ from ...model.designers.choose import design, settled
 from ...model.planner import plan
 from ...model.spec import Spec
 from ...model.store.core_json import plan_to_json
+from ...model.store.results import open_core
 from ...model.store.spec_files import Request, spec_of
 from ...sim.regression import Verification, require_vhdl, verify
 from ...sim.tools.simulators import bench_obstacle
 from ..devices.targets import target_of
 from ..measure import Report
-from ..reporting import report
+from ..netlist import check_netlist
+from ..reporting import chosen_target, report
 
 
 def _chip(spec: Spec) -> Chip | None:
@@ -56,16 +59,19 @@ class Build:
     """`report` is None if no target was named, or if verification failed.
 
     `vhdl_verification` is the run in GHDL that follows the Verilog's, if there was one.
+    `netlist` is a short run of the netlist that `report` measured. With no `outcomes` it could not
+    be run, and its `caveat` says why.
     """
 
     plan: Plan
     verification: Verification
     report: Report | None = None
     vhdl_verification: Verification | None = None
+    netlist: Verification | None = None
 
     @property
     def passed(self) -> bool:
-        checks = (self.verification, self.vhdl_verification, self.report)
+        checks = (self.verification, self.vhdl_verification, self.report, self.netlist)
         return all(check is None or check.passed for check in checks)
 
     def to_json(self) -> dict[str, Any]:
@@ -75,8 +81,14 @@ class Build:
             "core": plan_to_json(self.plan),
             "verify": self.verification.to_json(),
             "report": self.report and self.report.to_json(),
+            "netlist": self.netlist and _netlist_json(self.netlist),
             **(vhdl if self.plan.design.spec.language == "vhdl" else {}),
         }
+
+
+def _netlist_json(check: Verification) -> dict[str, Any]:
+    """A check that could not be run has neither passed nor failed."""
+    return check.to_json() | ({} if check.outcomes else {"passed": None})
 
 
 def build(
@@ -91,10 +103,14 @@ def build(
     result = Build(chosen, verify(file, sim=sim, seed=seed))
     if result.passed and spec.language == "vhdl" and sim is None and not bench_obstacle("ghdl"):
         result = dataclasses.replace(result, vhdl_verification=verify(file, sim="ghdl", seed=seed))
-    if result.passed and (spec.board or spec.device):
-        # A stored core may name a platform file, which only a user's own flag may load.
-        named = (None, None) if isinstance(request, Plan) else (spec.board, spec.device)
-        return dataclasses.replace(
-            result, report=report(file, named[0], device=named[1], seeds=seeds)
-        )
-    return result
+    if not (result.passed and (spec.board or spec.device)):
+        return result
+    # A stored core may name a platform file, which only a user's own flag may load.
+    board, device = (None, None) if isinstance(request, Plan) else (spec.board, spec.device)
+    core = open_core(file)
+    part = chosen_target(core, board, device).part
+    # Synthesis is cached under a lock, so both get one netlist, and the check fills idle time.
+    with ThreadPoolExecutor(1) as pool:
+        checking = pool.submit(check_netlist, core, part, seed)
+        measured = report(file, board, device=device, seeds=seeds)
+        return dataclasses.replace(result, report=measured, netlist=checking.result())

@@ -28,6 +28,7 @@ def test_the_main_job(cli, caplog):
     for figure in (f"{result.logic} of 5280", f"{result.fmax_mhz} MHz", "equal the model"):
         assert figure in said
         assert figure in page
+    assert re.search(r"Netlist +\d{4} samples", said)
     assert not re.search(r"<script|https?://", page)
 
     caplog.clear()
