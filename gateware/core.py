@@ -7,6 +7,7 @@ from amaranth.lib import stream
 
 from ..model.common.words import check_range
 from ..model.core.plan import Layout, Plan
+from ..model.core.registers import tap_patience
 from ..model.stages.stage import PlainStage
 from ..model.stages.stream import Field
 from ..model.stages.timing import Pace, Schedule
@@ -52,6 +53,7 @@ class Core(Shell):
             counted=("index", plan.last_every) if marks_blocks else ("channel", takes.channels),
             settings=plan.settings,
             registers=plan.registers,
+            tap_patience=tap_patience(design, plan.clocks_per_beat),
             framing=design.framing,
             options=plan.main_architecture.options,
         )

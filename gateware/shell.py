@@ -64,6 +64,7 @@ class Shell(wiring.Component):
         counted: tuple[str, int] = ("channel", 1),
         settings: Sequence[SettingsPort] = (),
         registers: Sequence[Register] = (),
+        tap_patience: int = 0,
         framing: Framing | None = None,
         options: Options | None = None,
     ) -> None:
@@ -76,6 +77,7 @@ class Shell(wiring.Component):
         self._counted = counted
         self._settings = settings
         self._registers = registers
+        self._tap_patience = tap_patience
         self._lanes = lanes[0]
         self._framing = framing = framing or Framing()
 
@@ -108,7 +110,7 @@ class Shell(wiring.Component):
         m = Module()
         will_run = self.o.ready | ~self.o.valid if self._backpressure else None
         pipe = Pipeline(m, will_run, self._options)
-        bus = Bus(pipe, self.bus, self._registers) if self._registers else None
+        bus = Bus(pipe, self.bus, self._registers, self._tap_patience) if self._registers else None
         pipe.section(
             "Input",
             _INPUT + _STALLS * self._backpressure + _PAUSES * bool(self._framing.longest_pause),

@@ -89,7 +89,7 @@ def _outputs(
 def _new_settings(design: Design, rng: np.random.Generator) -> Iterator[tuple[str, int]]:
     for name, register in writable(design).items():
         if name.startswith("tune"):
-            yield name, design.mixer.step ^ int(rng.integers(1, 1 << _TUNED_BITS))
+            yield name, register.reset ^ int(rng.integers(1, 1 << _TUNED_BITS))
         elif name != "status":
             count = design.main_filter.reload_words if name == "taps" else 1
             values = rng.integers(*word_range(register.bits), count, endpoint=True)

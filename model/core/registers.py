@@ -8,6 +8,9 @@ from .design import Design
 
 ADDRESS_BITS = 12
 STATUS_BITS = ("overrun", "clipped")
+WRITE_CLOCKS = 2
+"""A write is answered this many clocks after it is offered, unless it is a tap that must wait."""
+_STALL_PATIENCE = 64
 
 
 def _identity(design: Design, of_stages: list[Register]) -> int:
@@ -35,12 +38,24 @@ def registers_of(design: Design) -> list[Register]:
     return [each._replace(offset=4 * at) for at, each in enumerate([*own, *of_stages])]
 
 
+def tap_patience(design: Design, clocks_per_beat: int) -> int:
+    """The most clocks that a write to `taps` waits for the core to take the word before it.
+
+    That covers the pause after a packet, and a short stall. A stall can last for ever, and a
+    processor must not hang on it, so the write then gets SLVERR.
+    """
+    if not design.spec.has_registers or "taps" not in writable(design):
+        return 0
+    pause = design.framing.longest_pause * clocks_per_beat
+    return pause + _STALL_PATIENCE * design.spec.backpressure
+
+
 def writable(design: Design) -> dict[str, Register]:
     """What `Model.write` takes by name: the registers, or else the settings streams."""
     if design.spec.has_registers:
         return {each.name: each for each in registers_of(design) if each.access != "read-only"}
     ports = (stage.port for stage in design.stages if stage.port)
-    return {p.name: Register(p.name, p.bits, p.meaning, signed=p.signed) for p in ports}
+    return {p.name: Register(p.name, p.bits, p.meaning, p.reset, signed=p.signed) for p in ports}
 
 
 def checked_write(design: Design, name: str, value: int) -> Register:

@@ -13,6 +13,7 @@ from ..common.units import (
 from ..core.design import Design
 from ..core.leaks import aliasing, images
 from ..core.plan import Plan
+from ..core.registers import WRITE_CLOCKS, tap_patience
 from ..stages.stream import Field
 
 _WIDEST_DMA = 1024
@@ -86,7 +87,9 @@ def _fitting_in(plan: Plan) -> Rows:
     if plan.registers:
         names = [each.name for each in plan.registers]
         shown = names if len(names) < 9 else [*names[:7], f"... {names[-1]}"]
-        rows.append(("Registers", f"{', '.join(shown)}, on AXI4-Lite"))
+        clocks = WRITE_CLOCKS + tap_patience(plan.design, plan.clocks_per_beat)
+        answers = f"each access is answered within {clocks} clocks"
+        rows.append(("Registers", f"{', '.join(shown)}, on AXI4-Lite; {answers}"))
     widths = plan.s_tdata_bits, plan.m_tdata_bits
     if plan.design.spec.packets and (odd := [bits for bits in widths if bits.bit_count() > 1]):
         rows.append(("DMA", f"most DMA engines take no stream of {odd[-1]} bits; --dma pads it"))

@@ -111,7 +111,8 @@ class Shifter(OnVectors):
     def port(self) -> SettingsPort | None:
         is_held = not self.is_of_format_1
         port = SettingsPort("tune", "s_axis_tune", PHASE_BITS, False, self._tuning_meaning)
-        return port._replace(is_held=is_held) if self.tunable and not self.has_registers else None
+        port = port._replace(is_held=is_held, reset=self.step % TURN)
+        return port if self.tunable and not self.has_registers else None
 
     @property
     def registers(self) -> list[Register]:

@@ -36,6 +36,8 @@ class SettingsPort(NamedTuple):
     waits_for_flush: bool = False
     is_held: bool = False
     """Whether the port's register keeps a word until the next."""
+    reset: int = 0
+    """The setting until a word comes."""
 
 
 class Register(NamedTuple):

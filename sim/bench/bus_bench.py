@@ -1,4 +1,4 @@
-"""The regression of the registers, with cocotbext-axi as a master that shares no code with ours."""
+"""The regression of the registers. Most of it has cocotbext-axi as an independent master."""
 
 import logging
 from collections.abc import Iterator
@@ -14,13 +14,15 @@ from ...model.common.words import wrapped_to
 from ...model.core import stimulus
 from ...model.core.golden import Model
 from ...model.core.plan import Plan
-from ...model.core.registers import ADDRESS_BITS
+from ...model.core.registers import ADDRESS_BITS, WRITE_CLOCKS, tap_patience
 from ...model.core.tdata import input_words, output_words
 from ...model.stages.stage import Register
+from .bus_pins import PinMaster
 from .checker import Outcome
 
 _ROUNDS, _ACCESSES = 3, 12
 _STREAM_CLOCKS = 2500
+_ACCESS_CLOCKS = 4  # From an offer until its answer has been held for a clock.
 
 
 class BusBench:
@@ -33,9 +35,18 @@ class BusBench:
         self._edge = RisingEdge(dut.clk)
         self._is_low = self._spec.reset == "low"
         self._reset = dut.aresetn if self._is_low else dut.rst
+        self._pins = PinMaster(dut, WRITE_CLOCKS + tap_patience(plan.design, plan.clocks_per_beat))
+        self._master: Any = self._pins
+        self._settings = [each for each in plan.registers if each.access == "read-write"]
+        self._taps = next((each for each in plan.registers if each.name == "taps"), None)
+        self._outputs: list[int] = []
+        self._expected: list[int] = []
+
+    def _use_the_librarys_master(self) -> None:
+        dut = self._dut
         bus = AxiLiteBus.from_prefix(dut, "s_axi", case_insensitive=False)
         logging.getLogger(f"cocotb.{dut._name}.s_axi").setLevel(logging.ERROR)
-        self._master: Any = AxiLiteMaster(bus, dut.clk, self._reset, not self._is_low)
+        self._master = AxiLiteMaster(bus, dut.clk, self._reset, not self._is_low)
         writes, reads = self._master.write_if, self._master.read_if
         # So address and data come in either order, and responses are held.
         for channel in (
@@ -46,15 +57,18 @@ class BusBench:
             reads.r_channel,
         ):
             channel.set_pause_generator(self._pauses())
-        self._settings = [each for each in plan.registers if each.access == "read-write"]
-        self._outputs: list[int] = []
-        self._expected: list[int] = []
 
     def _pauses(self) -> Iterator[bool]:
         while True:
             yield from [self._rng.random() < 0.5] * self._rng.randint(1, 4)
 
     async def run(self) -> None:
+        await self._restart()
+        for register in self._plan.registers[1:]:
+            for clocks in range(_ACCESS_CLOCKS):
+                await self._cut_off(register, clocks)
+        await self._write_with_no_strobe()
+        self._use_the_librarys_master()
         for _ in range(2):
             await self._restart()
             await self._check_registers()
@@ -87,9 +101,49 @@ class BusBench:
         for level in (True, True, False, False):
             self._reset.value = int(level != self._is_low)
             await self._edge
+        self._forget()
+
+    def _forget(self) -> None:
+        """Expect what a reset leaves."""
         self._model = Model(self._plan.design)
+        self._taps_sent = 0
         self._held = {each.name: each.reset for each in self._plan.registers}
         self._outputs, self._expected = [], []
+
+    async def _cut_off(self, register: Register, clocks: int) -> None:
+        """Reset for one clock, that many after a write and a read were offered."""
+        pins = self._pins
+        pins.offer_write(register.offset, ~register.reset % 2**32, 15)
+        pins.drive(araddr=register.offset, arvalid=1, bready=0, rready=0)
+        for _ in range(clocks):
+            await pins.tick()
+        self._reset.value = int(not self._is_low)
+        await self._edge
+        self._reset.value = int(self._is_low)
+        pins.drive(awvalid=0, wvalid=0, arvalid=0, bready=1, rready=1)
+        for _ in range(2):
+            await self._edge
+            for name in filter(pins.is_high, ("awready", "bvalid", "rvalid")):
+                raise Mismatch(f"s_axi_{name} is high after a reset that cut off an access")
+        if (got := await self._read(register.offset)) != register.reset % 2**32:
+            raise Mismatch(f"{register.name} is {got:#x} after a reset that cut off a write")
+        if register is self._taps:
+            # A word that the reset let through would put the next set out of step.
+            self._forget()
+            await self._load_taps()
+
+    async def _write_with_no_strobe(self) -> None:
+        await self._restart()
+        for register in self._plan.registers:
+            await self._write(register.offset, b"")
+        await self._check_registers()
+        if self._taps:
+            await self._load_taps()
+
+    async def _load_taps(self) -> None:
+        for _ in range(self._plan.design.main_filter.reload_words):
+            await self._write_tap()
+        await self._stream()
 
     async def _write(self, offset: int, data: bytes, response: AxiResp = AxiResp.OKAY) -> None:
         if (got := (await self._master.write(offset, data)).resp) != response:
@@ -143,14 +197,26 @@ class BusBench:
             word[first : first + len(data)] = data
             self._held[register.name] = self._as_held(register, int.from_bytes(word, "little"))
             self._model.write(register.name, self._held[register.name])
-        for register in (each for each in self._plan.registers if each.name == "taps"):
+        if self._taps:
             for _ in range(self._plan.design.main_filter.reload_words + 1):
-                await self._write_tap(register)
+                await self._write_tap()
 
-    async def _write_tap(self, register: Register) -> None:
+    async def _write_tap(self) -> None:
+        assert self._taps
         word = self._rng.getrandbits(32)
-        await self._write(register.offset, word.to_bytes(4, "little"))
-        self._model.write("taps", self._as_held(register, word))
+        await self._write(self._taps.offset, word.to_bytes(4, "little"))
+        self._model.write("taps", self._as_held(self._taps, word))
+        self._taps_sent += 1
+
+    async def _write_taps_in_a_stall(self, taps: Register) -> None:
+        """The first waits for the stall to end. The second is refused, and must leave no trace."""
+        ends_a_set = (self._taps_sent + 1) % self._plan.design.main_filter.reload_words == 0
+        if ends_a_set and self._spec.packets:
+            return  # The new taps would act on the rest of the packet's pause.
+        await self._write_tap()
+        if await self._read(taps.offset) != 1:
+            raise Mismatch("taps does not read as 1 while a word waits there")
+        await self._write(taps.offset, self._rng.randbytes(4), AxiResp.SLVERR)
 
     async def _write_in_a_stall(self) -> None:
         """Nothing moves in a stall, so a write that is undone within it must leave no trace."""
@@ -160,6 +226,8 @@ class BusBench:
             for word in (self._rng.getrandbits(32), self._held[register.name] % 2**32):
                 await self._write(register.offset, word.to_bytes(4, "little"))
         await self._check_registers()
+        if self._taps:
+            await self._write_taps_in_a_stall(self._taps)
 
     async def _stream(self) -> None:
         """Send noise, as one packet if there are packets, and let the core drain."""

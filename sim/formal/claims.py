@@ -168,7 +168,7 @@ def handshake_claims(own: Subject) -> list[Result]:
     holds = "a stalled output holds" + (", and so does its tlast" if spec.packets else "")
     results = [shown(own, "hold", [holds])] if spec.backpressure else []
     if own.plan.registers:
-        answered = "each AXI4-Lite access gets one response, which holds, and SLVERR if unknown"
+        answered = "each AXI4-Lite access gets one response, in the stated time, and it holds"
         results.append(shown(own, "bus", [answered]))
     beyond = "bursts" if own.plan.schedule.has_bursts else "a chain" * own.plan.design.is_chain
     if beyond or (shallow := relative_for(own, is_shallow)) is None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ...gateware.output.templating import fill
 from ...model.core.plan import Plan
+from ...model.core.registers import tap_patience
 from ..tools.cache import cached
 from ..tools.deadline import OutOfTime, seconds_left, time_limit
 from ..tools.runner import require, run_script
@@ -55,6 +56,7 @@ def check(plan: Plan, verilog: str, task: str, depth: int | None = None) -> Verd
         "lead": 1 + plan.main_layout.start,
         "filter_clocks": plan.main_architecture.path_clocks,
         "filter_group": plan.main_architecture.filter.framing.group_scans,
+        "patience": tap_patience(plan.design, plan.clocks_per_beat),
     }
     module = read_netlist(verilog, plan.name)
     # These come from the file, so that a register that was added to it is held to them too.

@@ -57,10 +57,26 @@ def test_a_fault_in_the_bus_is_found(tmp_path, old, new, is_of_handshakes):
 
 
 @pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("      read_answered <= 1'd0;\n", ""),
+        pytest.param("      writes_tune1 <= 1'd0;\n", "", marks=slow),
+        pytest.param("      writes_taps <= 1'd0;\n", "", marks=slow),
+        pytest.param(" & (tap_clocks_waited != 7'd64)", "", marks=slow),
+        pytest.param(" & (|s_axi_wstrb[0])", "", marks=slow),
+    ],
+)
+def test_a_lost_reset_a_hang_or_a_tap_with_no_strobe_is_found(tmp_path, old, new):
+    generated(tmp_path, **BUS | {"taps": 7, "input_bits": 6}, tunable=True, reload=True, channels=3)
+    edit(tmp_path / "hilbert.v", old, new)
+    assert "registers" in [each.split(":")[0] for each in verify(tmp_path).failures]
+
+
+@pytest.mark.parametrize(
     "fields",
     [
-        {"tunable": True},
-        pytest.param({"reload": True}, marks=slow),
+        {"tunable": True, "reload": True},
+        pytest.param({"reload": True, "packets": "align"}, marks=slow),
         pytest.param({"reload": True, "arch": "serial", "backpressure": False}, marks=slow),
         pytest.param(TRIM | {"output_bits": 15, "reset": "low"}, marks=slow),
     ],
