@@ -142,6 +142,8 @@ def _build(files: dict[str, Any], part: Part, family: str, clock: float) -> Path
     commands = json.loads(files["build_top.json"])["commands"]
     called = "ecppack" if family == "machxo" else packer.removeprefix("yowasp-")
     packing = next(words[1:] for words in commands if words[0] == called)
+    if family == "gowin":  # The platform names the family, and the packer knows only the die.
+        packing[packing.index("-d") + 1] = part.gowin_die
     suffixing = [words for words in commands if words[0] == "dfu-suffix"]
 
     def make(folder: Path) -> None:

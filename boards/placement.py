@@ -91,7 +91,7 @@ def _gowin_pins(part: Part) -> str:
     """nextpnr chooses no pins on Gowin. Any will do, if the clock's is a global one."""
     from apycula.chipdb import load_chipdb
 
-    file = resources.files("apycula") / f"{part.nextpnr_flags[-1].partition('=')[2]}.msgpack.xz"
+    file = resources.files("apycula") / f"{part.gowin_die}.msgpack.xz"
     database = load_chipdb(str(file))
     if part.number not in database.packages:
         raise ValueError(f"nextpnr does not know the part {part.number}")

@@ -74,6 +74,8 @@ def project_files(core: StoredCore, target: Target) -> tuple[dict[str, Any], lis
     platform.add_file("core.v", verilog)
     platform.add_file("selftest.v", selftest_verilog(plan, target.clock))
     options = {"synth_opts": target.part.synth_flags} if target.part.is_open else {}
+    if target.part.quartus_settings:
+        options["add_settings"] = target.part.quartus_settings
     with warnings.catch_warnings(action="ignore"):
         files = platform.prepare(top, "top", emit_src=False, **options).files
     if not top.shown_on:

@@ -43,6 +43,7 @@ _BARE = {
     "ecp5-12k": ("LFE5U-12F", "BG256", "6"), "ecp5-25k": ("LFE5U-25F", "BG256", "6"),
     "ecp5-45k": ("LFE5U-45F", "BG381", "6"), "ecp5-85k": ("LFE5U-85F", "BG381", "6"),
     "gowin-1k": ("GW1N-LV1QN48C6/I5", "GW1N-1"), "gowin-9k": ("GW1NR-LV9QN88PC6/I5", "GW1N-9C"),
+    "gowin-4k": ("GW1NSR-LV4CQN48PC6/I5", "GW1NSR-4C"),
     "gowin-20k": ("GW2A-LV18PG256C8/I7", "GW2A-18"),
     "xc7": ("xc7",), "xc6s": ("xc6s",), "xcu": ("xcu",), "xcup": ("xcup",),
     "cyclonev": ("cyclonev",),
@@ -67,6 +68,7 @@ _CLOCK_TREES = {
     "lcmxo2.*-4$": 269, "lcmxo2.*-5$": 323, "lcmxo2.*-6$": 388,
 }
 # fmt: on
+_MAX10_RAM = 'set_global_assignment -name INTERNAL_FLASH_UPDATE_MODE "SINGLE IMAGE WITH ERAM"'
 _ECP5_PACKAGES = {"BG": "CABGA", "MG": "CSFBGA", "TG": "TQFP"}
 # The only MachXO parts that yowasp-nextpnr-machxo2 can both place and pack.
 _OPEN_MACHXO = (
@@ -86,6 +88,7 @@ class Part:
     speed: str = ""
     """The speed grade, where a limit depends on it."""
     series: str = ""
+    quartus_settings: str = ""
 
     @property
     def clock_tree_mhz(self) -> float:
@@ -107,6 +110,10 @@ class Part:
     def is_open(self) -> bool:
         """Whether it can be placed and routed here."""
         return bool(self.nextpnr_flags)
+
+    @property
+    def gowin_die(self) -> str:
+        return self.nextpnr_flags[-1].removeprefix("family=")
 
     @property
     def notes(self) -> list[str]:
@@ -143,8 +150,16 @@ class Part:
         )
 
 
+def _gowin_die(family: str) -> str:
+    """The name of nextpnr's database. Letters for extra chips in the package do not count.
+
+    Nor does a revision, but for the C of the 9K and the 18K.
+    """
+    return re.sub(r"(?<=-[14])[A-D]$", "", re.sub(r"(GW1NS|GW1NZ|GW1N|GW2A)\w*-", r"\1-", family))
+
+
 def part_of(number: str, package: str = "", speed: str = "") -> Part:
-    """For Gowin, `package` is the name of nextpnr's database."""
+    """For Gowin, `package` is the device's family, such as GW1NSR-4C."""
     lower = number.lower()
     if match := re.fullmatch(r"ice(40|5)(lp|hx|up)(\d+k?)", lower):
         die = {"lp4k": "lp8k", "hx4k": "hx8k", "up3k": "up5k"}.get(match[2] + match[3])
@@ -159,14 +174,20 @@ def part_of(number: str, package: str = "", speed: str = "") -> Part:
         placing = (f"--{die}", "--package", package, "--speed", speed)
         return Part(number, "ecp5", "", placing, speed=speed)
     if lower.startswith(("gw1n", "gw2a")):
-        flags = f"-family {lower[:4]}" + (" -nodsp -nolutram" if package.endswith("-1") else "")
-        return Part(number, "gowin", flags, ("--device", number, "--vopt", f"family={package}"))
+        die = _gowin_die(package)
+        flags = f"-family {lower[:4]}" + " -nodsp" * die.endswith("-1")
+        flags += " -nolutram" * (not re.match(_WITH_LUT_RAM, lower))
+        return Part(number, "gowin", flags, ("--device", number, "--vopt", f"family={die}"))
     for pattern, series in _XILINX_SERIES.items():
         if re.match(pattern, lower):
             return Part(number, "xilinx", f"-family {series}", series=series)
     if re.match(r"cyclonev|5c|10[cm]|ep[34]c", lower):
         other = not lower.startswith(("cyclonev", "5c"))
-        return Part(number, "intel", caveat="The cells are those of a Cyclone V." if other else "")
+        caveat = "The cells are those of a Cyclone V." if other else ""
+        if not lower.startswith("10m"):
+            return Part(number, "intel", caveat=caveat)
+        caveat += f" A MAX 10 leaves a core's tables empty unless its project has: {_MAX10_RAM}"
+        return Part(number, "intel", caveat=caveat, quartus_settings=_MAX10_RAM)
     if re.fullmatch(_OPEN_MACHXO, device := f"{number}-{speed}{package}".lower()):
         return Part(
             number, "machxo", "-family xo2", ("--device", f"{device}c".upper()), speed=speed

@@ -120,6 +120,14 @@ class Memory(NamedTuple):
     attributes: Sequence[str]
     accesses: Sequence[Access]
 
+    @property
+    def ignores_collisions(self) -> bool:
+        """Whether it is written, and no word that is read in the clock of its write is used.
+
+        Quartus adds logic for that case unless it is told, in other words than Yosys is.
+        """
+        return "no_rw_check" in self.attributes and any(each.writes for each in self.accesses)
+
 
 @dataclass
 class Section:

@@ -159,6 +159,8 @@ def _statements(statements: Sequence[Statement], indent: str) -> Iterator[str]:
 def _memory(memory: Memory) -> Iterator[str]:
     name = memory.name
     yield from ["", *(f"  (* {key} *)" for key in memory.attributes)]
+    if memory.ignores_collisions:
+        yield '  (* ramstyle = "no_rw_check" *)'
     yield f"  reg {_range(memory.bits)}{name} [0:{memory.words - 1}];"
     if memory.contents is not None:
         digits = len(str(memory.words - 1))
@@ -200,15 +202,17 @@ def _text(value: Expression) -> str:
         return texts[0] if len(texts) == 1 else f"{{{', '.join(texts)}}}"
     assert not isinstance(value, Table | Fetch)
     operator = value.operator
-    texts = list(map(_text, value.operands))
+    first, *others = value.operands
     if operator == "?":
-        return "({} ? {} : {})".format(*texts)
-    if operator in ("*", ">>>"):
-        count = 2 if operator == "*" else 1
-        texts[:count] = [f"$signed({_bare(each)})" for each in value.operands[:count]]
-    elif len(texts) > 1:
-        texts = [
-            texts[at] if needs_brackets(value, at, each) else _bare(each)
-            for at, each in enumerate(value.operands)
-        ]
-    return f"({f' {operator} '.join(texts)})" if len(texts) > 1 else f"({operator}{texts[0]})"
+        return "({} ? {} : {})".format(*map(_text, value.operands))
+    if not others:
+        return f"({operator}{_text(first)})"
+    if operator == "*":
+        return f"($signed({_bare(first)}) * $signed({_bare(others[0])}))"
+    if operator == ">>>":
+        return f"($signed({_bare(first)}) >>> {_text(others[0])})"
+    texts = (
+        _text(each) if needs_brackets(value, at, each) else _bare(each)
+        for at, each in enumerate(value.operands)
+    )
+    return f"({f' {operator} '.join(texts)})"

@@ -99,6 +99,10 @@ class _Writer:
             yield from ["", "  attribute keep : string;"]
             for each in kept:
                 yield f'  attribute keep of {self._name(each.word.name)} : signal is "true";'
+        if rams := [each for s in sections for each in s.memories if each.ignores_collisions]:
+            yield from ["", "  attribute ramstyle : string;"]
+            for each in rams:
+                yield f'  attribute ramstyle of {self._name(each.name)} : signal is "no_rw_check";'
         yield from ["begin", *body, "end architecture;"]
 
     def _declarations(self, section: Section) -> Iterator[str]:

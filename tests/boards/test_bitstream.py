@@ -1,8 +1,12 @@
 import zlib
+from importlib import resources
 from pathlib import Path
 
 import pytest
-from hilbertgen.boards import bitstream, verify_netlist
+from amaranth.vendor import GowinPlatform
+from hilbertgen.boards import bitstream, find_target, report, verify_netlist
+from hilbertgen.boards.devices.parts import part_of
+from hilbertgen.boards.projects import project_files
 from hilbertgen.boards.selftest import simulate_selftest
 from hilbertgen.model.store.results import open_core
 from support import SEVEN, SMALL, edit, generated
@@ -85,3 +89,35 @@ def test_a_cell_with_no_model_is_named(tmp_path, board):
 def test_netlists_equal_the_model(tmp_path, board, arch):
     generated(tmp_path, taps=23, band=(0.1, 0.4), optimize="none", arch=arch, board=board)
     assert verify_netlist(tmp_path).failures == []
+
+
+def test_a_max_10s_project_fills_its_ram(tmp_path):
+    generated(tmp_path, **SMALL)
+    files = project_files(open_core(tmp_path), find_target("de10_lite"))[0]
+    assert 'INTERNAL_FLASH_UPDATE_MODE "SINGLE IMAGE WITH ERAM"' in files["top.qsf"]
+
+
+@pytest.mark.parametrize(
+    ("family", "die"),
+    [
+        ("GW1NSR-4C", "GW1NS-4"),
+        ("GW1N-4B", "GW1N-4"),
+        ("GW1NR-9C", "GW1N-9C"),
+        ("GW1NZ-1", "GW1NZ-1"),
+    ],
+)
+def test_a_gowin_family_has_its_dies_database(family, die):
+    assert part_of(family.replace("-", "-LV"), family).gowin_die == die
+    assert (resources.files("apycula") / f"{die}.msgpack.xz").is_file()
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize(
+    ("part", "family"), [("GW1N-LV4LQ144C6/I5", "GW1N-4"), ("GW1NSR-LV4CQN48PC7/I6", "GW1NSR-4C")]
+)
+def test_gowins_4k_parts_are_placed(tmp_path, part, family):
+    """A serial filter has a small RAM, which these parts cannot make of LUTs."""
+    fields = {"part": part, "family": family, "resources": [], "connectors": []}
+    board = type("Own", (GowinPlatform,), fields)
+    generated(tmp_path, **SMALL | {"taps": 43}, arch="serial")
+    assert report(tmp_path, board, seeds=1).fmax_mhz > 10

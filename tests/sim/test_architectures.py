@@ -1,10 +1,11 @@
 """Every kind of hardware equals the model, under gaps, stalls and reset."""
 
 import itertools
+import re
 
 import pytest
 from hilbertgen.sim import verify
-from support import SEVEN, SMALL, generated, rounded
+from support import SEVEN, SMALL, generated, rounded, run_bench
 
 
 def serial(taps, clocks, **fields):
@@ -82,3 +83,36 @@ def test_the_wide_matrix(tmp_path, fields):
 def test_icarus_sees_no_x(tmp_path, fields):
     generated(tmp_path, **fields)
     assert verify(tmp_path, sim="icarus").failures == []
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"taps": 43, "band": (0.1, 0.4), "optimize": "none", "arch": "serial"},
+        *(
+            pytest.param(fields, marks=pytest.mark.regress)
+            for fields in (
+                {"taps": 43, "band": (0.1, 0.4), "arch": "serial", "reload": True, "channels": 2},
+                {"taps": 7, "band": (0.1, 0.4), "arch": "parallel", "channels": 13},
+                {"filter": "fft", "block": 16},
+                {"filter": "fft", "block": 64, "arch": "parallel"},
+                {"filter": "iir", "band": (0.1, 0.4), "arch": "serial", "rejection": 30},
+                {"filter": "masked", "band": (0.01, 0.4), "arch": "serial", "rejection": 30},
+                {"band": (0.1, 0.3), "interpolate": 3, "arch": "serial", "channels": 2},
+                {"carrier": 0.2, "band": (0.01, 0.03), "decimate": 8, "clock": 30, "channels": 2},
+            )
+        ),
+    ],
+)
+def test_no_word_is_used_that_was_read_while_it_was_written(tmp_path, fields):
+    """Synthesis is told so. Here such a read gives X, which must never reach an output."""
+    generated(tmp_path, **fields)
+    text = (tmp_path / "hilbert.v").read_text()
+    writes = re.findall(r"(?m)^    if \((.+)\) (\w+)\[(.+)\] <= ", text)
+    assert len(writes) == text.count('ramstyle = "no_rw_check"') > 0
+    for enable, ram, address in writes:
+        unknown = rf"<= ({enable}) && ({address}) == (\1) ? 'bx : {ram}[\1];"
+        text, reads = re.subn(rf"<=\s+{ram}\[(.+)\];", unknown, text)
+        assert reads
+    (tmp_path / "hilbert.v").write_text(text)
+    assert "PASS" in run_bench(tmp_path).stdout
