@@ -17,6 +17,7 @@ from .vhdl import port_type
 
 _NOISE_BEATS, _FEWEST_NOISE_BEATS = 500, 64
 _MOST_LINES, _MOST_CLOCKS = 400_000, 1_000_000
+_RESET_CLOCKS = 20  # Of 10 ns. AMD's models of its cells hold themselves in reset for 100 ns.
 _TUNING_WORD = 0x1F3779B9
 
 
@@ -75,26 +76,41 @@ def _expected(plan: Plan, samples: np.ndarray, tuning: _Tuning | None) -> np.nda
     return np.concatenate(rows)
 
 
+def _samples(plan: Plan) -> np.ndarray:
+    """Enough to fill the filters and see some outputs, unless a simulator would take too long."""
+    design = plan.design
+    takes = design.takes
+    least = max(_NOISE_BEATS // design.interpolation, _FEWEST_NOISE_BEATS)
+    scans = (design.memory_samples + 32 * design.decimation) // takes.channel_lanes
+    affordable = min(_MOST_LINES // design.interpolation, _MOST_CLOCKS // plan.clocks_per_beat)
+    least = 2 * plan.schedule.inputs if design.is_chain else least
+    unit = plan.frame_samples
+    if least > _MOST_LINES:
+        # So the bench sees little more than the first output of each channel.
+        least, unit = takes.scan_beats, takes.scan_beats * takes.lanes
+    beats = max(min(scans * takes.scan_beats, affordable), least)
+    samples = stimulus.noise(design, beats * takes.lanes, np.random.default_rng(1))
+    if not design.is_chain:
+        # With many outputs to a scan, the peaks alone would make vectors of millions of lines.
+        peaks = stimulus.full_scale(design)[: 200_000 // (takes.channels * design.interpolation)]
+        samples = np.r_[stimulus.interleaved(design, peaks), samples]
+    return stimulus.with_parts(design, np.pad(samples, (0, -len(samples) % unit)))
+
+
 def integration_files(plan: Plan) -> dict[str, str]:
     design = plan.design
     name = plan.name
     spec = design.spec
-    beats = max(_NOISE_BEATS // design.interpolation, _FEWEST_NOISE_BEATS)
-    # Enough to fill the filters and see some outputs, unless that would take a simulator too long.
-    scans = (design.memory_samples + 32 * design.decimation) // design.takes.channel_lanes
-    affordable = min(_MOST_LINES // design.interpolation, _MOST_CLOCKS // plan.clocks_per_beat)
-    least = 2 * plan.schedule.inputs if design.is_chain else beats
-    beats = max(min(scans * design.takes.scan_beats, affordable), least)
-    noise = stimulus.noise(design, beats * design.takes.lanes, np.random.default_rng(1))
-    # With many outputs to a scan, the peaks alone would make vectors of millions of lines.
-    peaks = stimulus.full_scale(design)[: 200_000 // (design.takes.channels * design.interpolation)]
-    samples = noise if design.is_chain else np.r_[stimulus.interleaved(design, peaks), noise]
-    samples = stimulus.with_parts(design, np.pad(samples, (0, -len(samples) % plan.frame_samples)))
+    samples = _samples(plan)
     inputs = input_words(plan, samples)
     tuning = _tuning(plan, len(inputs))
     outputs = output_words(design, _expected(plan, design.port_codes(samples), tuning))
-    patience = 100 + 4 * (plan.drain_clocks + plan.clocks_per_beat * plan.frame_samples)
+    frame_clocks = plan.clocks_per_beat * min(plan.frame_samples, len(samples))
+    patience = 100 + 4 * (plan.drain_clocks + frame_clocks)
+    is_filled = len(samples) >= design.memory_samples * design.takes.channels
     counts = {
+        "reset_clocks": _RESET_CLOCKS,
+        "caveat": "" if is_filled else ", but the input is too short to fill the filters",
         "patience": patience,
         "tuning": tuning,
         "inputs": len(inputs),

@@ -13,6 +13,8 @@ from ..stages.stream import Stream
 from .design import Design
 from .registers import checked_write, writable
 
+_BLOCK_ROWS = 1 << 16  # Stages make many copies of a block, and some hold Python's integers.
+
 
 class Model:
     """A core's arithmetic, with its history. Chunks of any size give the same bits."""
@@ -82,12 +84,23 @@ class Model:
 
     def _process(self, rows: np.ndarray, last: bool) -> np.ndarray:
         design = self._design
-        clipped = False
         end = self._end(self._position + len(rows)) if last else None
+        blocks = [rows[at : at + _BLOCK_ROWS] for at in range(0, len(rows) or 1, _BLOCK_ROWS)]
         if end and design.framing.pads:
-            zeros = np.zeros((end.missing * design.takes.channels, *rows.shape[1:]), rows.dtype)
-            rows = np.concatenate([rows, zeros])
+            missing = end.missing * design.takes.channels
+            zeros = np.zeros((min(missing, _BLOCK_ROWS), *rows.shape[1:]), rows.dtype)
+            blocks += [zeros[:left] for left in range(missing, 0, -_BLOCK_ROWS)]
             end = None
+        outputs = [self._through_stages(block, None) for block in blocks[:-1]]
+        outputs.append(self._through_stages(blocks[-1], end))
+        if last:
+            for index in range(len(self._passed)):
+                self._passed[index] += design.outputs_for(self._position, index)
+            self._position = 0
+        return np.concatenate(outputs)
+
+    def _through_stages(self, rows: np.ndarray, end: PacketEnd | None) -> np.ndarray:
+        clipped = False
         self._position += len(rows)
         for model in self._models:
             rows = model.process(rows)
@@ -98,10 +111,6 @@ class Model:
                 clipped = False
             clipped = clipped | model.clipped
         self.clipped += int(np.count_nonzero(clipped))
-        if last:
-            for index in range(len(self._passed)):
-                self._passed[index] += design.outputs_for(self._position, index)
-            self._position = 0
         return rows
 
     def _end(self, samples: int) -> PacketEnd:

@@ -206,3 +206,22 @@ def test_the_component_works_in_an_amaranth_design():
     simulator.run()
     np.testing.assert_array_equal(rows, compute(core.plan.design, samples))
     assert "o__payload" in rtlil.convert(core)
+
+
+def test_many_registers_and_a_long_frame_cost_no_more_than_the_core(tmp_path):
+    """Written out in full, the read of 256 registers was exponential, and the vectors 40 MB."""
+    fields = {"carrier": 0.2, "band": (-0.0001, 0.0001), "decimate": 2048, "channels": 256}
+    generated(tmp_path, **fields, rejection=20, tunable=True, control="axi-lite", language="vhdl")
+    assert max(file.stat().st_size for file in tmp_path.iterdir()) < 2_100_000
+    assert "too short to fill the filters" in (tmp_path / "hilbert_tb.v").read_text()
+
+
+def test_the_bench_outlasts_a_global_reset_of_100_ns(tmp_path):
+    generated(tmp_path, **SEVEN)
+    held = "  reg held = 1;\n  initial #100 held = 0;\n  wire in_reset = rst | held;\n"
+    edit(tmp_path / "hilbert.v", "\n);\n", f"\n);\n{held}")
+    edit(tmp_path / "hilbert.v", "if (rst)", "if (in_reset)")
+    edit(tmp_path / "hilbert.v", "s_axis_tready = run", "s_axis_tready = run | held")
+    assert "PASS" in run_bench(tmp_path).stdout
+    edit(tmp_path / "hilbert_tb.v", "RESET_CLOCKS = 20", "RESET_CLOCKS = 1")
+    assert "FAIL" in run_bench(tmp_path).stdout
