@@ -10,7 +10,7 @@ from hilbertgen.model.core import stimulus
 from hilbertgen.model.core.registers import writable
 
 STRICT = "-std=c99 -Wall -Wextra -pedantic -Werror -fsanitize=undefined -fno-sanitize-recover=all"
-SIZES = """#include "{0}.h"
+SIZES = """#include "{1}"
 size_t state_bytes(void) {{ return sizeof({0}_state); }}
 size_t most_rows(size_t samples) {{ return {0}_MOST_ROWS(samples); }}
 """
@@ -20,11 +20,13 @@ class CModel:
     def __init__(self, folder, flags=STRICT):
         self.plan = load_plan(folder)
         name = self.plan.name
-        home = package(folder, "c")[0].parent
-        (home / "sizes.c").write_text(SIZES.format(name))
+        header = package(folder, "c")[0]
+        home = header.parent
+        (home / "sizes.c").write_text(SIZES.format(name, header.name))
         command = [
             "cc",
             *flags.split(),
+            "-I.",
             "-shared",
             "-fPIC",
             f"{name}.c",

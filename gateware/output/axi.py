@@ -87,6 +87,16 @@ def ports(plan: Plan) -> list[Port]:
     return found
 
 
+def buses(plan: Plan) -> dict[str, list[str]]:
+    """The ports of each stream and bus, by its prefix: `s_axis` has `tdata`, `tvalid` and so on."""
+    found: dict[str, list[str]] = {}
+    for port in ports(plan):
+        bus, _, member = port.name.rpartition("_")
+        if bus:
+            found.setdefault(bus, []).append(member)
+    return found
+
+
 class AxiCore(wiring.Component):
     """A core with the ports of its Verilog file, but `clk` and `rst` are the domain's."""
 

@@ -7,7 +7,7 @@ from ...model.core.plan import Plan
 from ...model.store.core_json import dumps, plan_to_json
 from ...model.store.results import StoredCore, remove_outdated
 from ..core import Core
-from .axi import RESETS, AxiCore, Port, ports
+from .axi import RESETS, AxiCore, Port, buses, ports
 from .dsp_inference import safe_for_dsp_blocks
 from .header import header
 from .integration import integration_files
@@ -33,11 +33,10 @@ def _attributes(plan: Plan, port: Port) -> str:
     level = plan.design.spec.reset
     reset = RESETS[level]
     if port.name == "clk":
-        ends = ("_tdata", "_wdata")
-        buses = ":".join(p.name.rpartition("_")[0] for p in ports(plan) if p.name.endswith(ends))
+        clocked = ":".join(buses(plan))
         return (
             'X_INTERFACE_INFO = "xilinx.com:signal:clock:1.0 clk CLK", '
-            f'X_INTERFACE_PARAMETER = "ASSOCIATED_BUSIF {buses}, ASSOCIATED_RESET {reset}"'
+            f'X_INTERFACE_PARAMETER = "ASSOCIATED_BUSIF {clocked}, ASSOCIATED_RESET {reset}"'
         )
     if port.name == reset:
         return (

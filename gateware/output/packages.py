@@ -1,5 +1,6 @@
 """`package`: a stored core, in a folder that needs nothing of hilbertgen."""
 
+import hashlib
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,11 +13,18 @@ from ...model.core.plan import Plan
 from ...model.core.registers import ADDRESS_BITS
 from ...model.store.results import StoredCore, open_core
 from ..core import Core
+from .axi import buses
 from .c_model import c_text
 from .exporter import reading, refuse_foreign
 from .header import header
 from .templating import fill
 from .vhdl import vhdl
+
+# The C files include these, or the headers that they include do. A core's own header would hide
+# the one of its name.
+_C_HEADERS = """alloca assert endian features float inttypes limits matrix mex mexproto mxarray
+mxtypes sal stdarg stdbool stddef stdint stdio stdlib string tmwtypes vadefs vcruntime""".split()
+_LEAST_QUEUED_TAPS = 16
 
 
 def _filled(template: str, plan: Plan, **values: object) -> str:
@@ -31,23 +39,27 @@ def _c(core: StoredCore) -> dict[str, str]:
     text = c_text(reading(Core(plan)).netlist)
     framing = plan.design.framing
     held_beats = 2 * plan.schedule.inputs + framing.longest_pause + framing.block
+    header = f"{plan.name}{'_model' * (plan.name.lower() in _C_HEADERS)}.h"
     values = {
+        "header": header,
         "text": text,
         "calls": set(re.findall(r"(\w+)\(", "\n".join(text.clock))),
         "stride": whole_bytes(takes.bits),
         "held_samples": held_beats * takes.lanes,
     }
-    names = {
-        "model.h": f"{plan.name}.h",
-        "model.c": f"{plan.name}.c",
-        "mex.c": f"{plan.name}_mex.c",
-    }
+    names = {"model.h": header, "model.c": f"{plan.name}.c", "mex.c": f"{plan.name}_mex.c"}
     return {name: _filled(template, plan, **values) for template, name in names.items()}
 
 
 def _litex(core: StoredCore) -> dict[str, str]:
     name = core.plan.name
-    return {f"{name}_litex.py": _filled("litex.py", core.plan), f"{name}.v": core.verilog}
+    module = f"{name}_{hashlib.sha256(core.verilog.encode()).hexdigest()[:8]}"
+    verilog = re.sub(rf"(?m)^module {name}\b", f"module {module}", core.verilog)
+    # The queue holds two sets, so that one can be written while another still waits.
+    one_set = core.plan.design.spec.reload and core.plan.design.main_filter.reload_words
+    tap_words = one_set and max(2 * one_set, _LEAST_QUEUED_TAPS)
+    wrapper = _filled("litex.py", core.plan, module=module, tap_words=tap_words)
+    return {f"{name}_litex.py": wrapper, f"{name}.v": verilog}
 
 
 def _vivado(core: StoredCore) -> dict[str, str]:
@@ -57,7 +69,8 @@ def _vivado(core: StoredCore) -> dict[str, str]:
     if plan.design.spec.language == "vhdl":
         source = f"{plan.name}.vhd"
         text = f"{header(plan, '--')}\n{vhdl(reading(Core(plan)).netlist, with_attributes=True)}"
-    return {"package.tcl": _filled("vivado.tcl", plan, source=source), source: text}
+    script = _filled("vivado.tcl", plan, source=source, buses=buses(plan))
+    return {"package.tcl": script, source: text}
 
 
 _TARGETS: dict[str, Callable[[StoredCore], dict[str, str]]] = {

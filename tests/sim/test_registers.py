@@ -62,7 +62,7 @@ def test_a_fault_in_the_bus_is_found(tmp_path, old, new, is_of_handshakes):
         ("      read_answered <= 1'd0;\n", ""),
         pytest.param("      writes_tune1 <= 1'd0;\n", "", marks=slow),
         pytest.param("      writes_taps <= 1'd0;\n", "", marks=slow),
-        pytest.param(" & (tap_clocks_waited != 7'd64)", "", marks=slow),
+        pytest.param("(tap_clocks_waited != 7'd64)", "1'd1", marks=slow),
         pytest.param(" & (|s_axi_wstrb[0])", "", marks=slow),
     ],
 )
@@ -75,7 +75,8 @@ def test_a_lost_reset_a_hang_or_a_tap_with_no_strobe_is_found(tmp_path, old, new
 @pytest.mark.parametrize(
     "fields",
     [
-        {"tunable": True, "reload": True},
+        {"tunable": True},
+        pytest.param({"reload": True}, marks=slow),
         pytest.param({"reload": True, "packets": "align"}, marks=slow),
         pytest.param({"reload": True, "arch": "serial", "backpressure": False}, marks=slow),
         pytest.param(TRIM | {"output_bits": 15, "reset": "low"}, marks=slow),

@@ -10,6 +10,7 @@ from c_model import check_c_model
 from hilbertgen.gateware import package
 from hilbertgen.model import Model, compute
 from hilbertgen.model.core.tdata import hex_lines, input_words, output_words
+from litex.build.generic_platform import GenericPlatform
 from litex.soc.interconnect import csr_bus
 from migen import Module
 from migen.fhdl import verilog
@@ -22,6 +23,8 @@ CORES = {
     "products beyond 64 bits": SMALL | WIDE | {"packets": "align", "reset": "low"},
     "streams": SMALL | {"reload": True, "tunable": True, "output": "polar", "clock": 40},
     "registers": RADIO | {"tunable": True, "channels": 2, "control": "axi-lite", "name": "field"},
+    "named as a header": SEVEN | {"name": "stdint"},
+    "named as its guard": SEVEN | {"name": "_STDINT"},
     "blocks": {"filter": "fft", "block": 16, "offset_binary": True, "output": "log-envelope"},
 }
 
@@ -52,26 +55,51 @@ def test_the_mex_gateway_in_octave(tmp_path):
     np.testing.assert_array_equal(np.loadtxt(home / "out.txt"), compute(made, samples))
 
 
+@pytest.mark.regress
+def test_the_mex_gateway_refuses_what_it_would_misread(tmp_path):
+    generated(tmp_path, **SEVEN, channels=3, packets="pass", input_bits=8, name="mex")
+    home = package(tmp_path, "c")[0].parent
+    subprocess.run(["mkoctfile", "--mex", "mex_mex.c", "mex.c"], cwd=home, check=True)
+    verdicts = {"ones(3, 4)": "ok", "ones(6, 1)": "ok", "ones(1, 6)": "ok", "[]": "ok"}
+    verdicts |= dict.fromkeys(["ones(4, 3)", "ones(3, 2, 2)", "ones(1, 7)"], "hilbertgen:shape")
+    verdicts |= {"[1, 2, 128]": "hilbertgen:range"}
+    tried = "try; mex_mex(int64({})); disp('ok'); catch e; disp(e.identifier); end;"
+    script = "".join(map(tried.format, verdicts))
+    said = subprocess.check_output(["octave-cli", "--eval", script], cwd=home, text=True)
+    assert said.split() == list(verdicts.values())
+
+
 LITEX_BENCH = """module bench;
-  reg clk = 0, rst = 1, valid = 0, we = 0;
+  reg clk = 0, rst = 1, valid = 0, we = 0, takes = 1;
+  reg [13:0] address = 0;
+  reg [31:0] word = 0;
   reg [15:0] samples [0:99];
   integer at = 0;
-  wire ready, out_valid;
+  wire ready, out_valid, out_first;
   wire [{top}:0] out;
-  system dut(.sys_clk(clk), .sys_rst(rst), .adr(14'd{address}), .dat_w(32'd{word}), .we(we),
-    .in_data(samples[at]), .in_valid(valid), .in_ready(ready), .out_data(out),
-    .out_valid(out_valid));
+  system dut(.sys_clk(clk), .sys_rst(rst), .adr(address), .dat_w(word), .we(we),
+    .in_data(samples[at]), .in_valid(valid), .in_ready(ready), .in_last(at % 50 == 49),
+    .out_data(out), .out_valid(out_valid), .out_ready(takes), .out_first(out_first));
   always #5 clk = !clk;
   always @(posedge clk) begin
     if (valid && ready) at <= at + 1;
-    if (out_valid === 1) $display("%h", out);
+    if (out_valid === 1 && takes) $display("%h %b", out, out_first);
   end
+  task write(input [13:0] to, input [31:0] value);
+    begin
+      {{address, word, we}} = {{to, value, 1'b1}};
+      #10 we = 0;
+      #20;
+    end
+  endtask
   initial begin
     $readmemh("in.hex", samples);
     #20 rst = 0; #20 valid = 1;
     wait (at == 50) valid = 0;
+    @(negedge clk) takes = {takes};
     repeat (200) @(negedge clk);
-    we = 1; #10 we = 0; #200 valid = 1;
+    {writes}
+    #3000 {{valid, takes}} = 2'b11;
     wait (at == 100) valid = 0;
     #2000 $finish;
   end
@@ -79,34 +107,66 @@ endmodule
 """
 
 
-@pytest.mark.parametrize("control", ["streams", "axi-lite"])
-def test_a_litex_design_streams_samples_through_it_and_tunes_it(tmp_path, control):
-    plan = generated(tmp_path, **SMALL, tunable=True, shift=0.1, control=control)
-    source = package(tmp_path, "litex")[0]
+def litex_core(folder, platform=None):
+    return runpy.run_path(str(package(folder, "litex")[0]))["Core"](platform)
+
+
+def through_litex(folder, plan, writes, stalls):
+    """Two packets, with CSRs written between them. Give each output's data and `first`."""
     system = Module()
-    system.submodules.core = core = runpy.run_path(str(source))["Core"]()
+    system.submodules.core = core = litex_core(folder)
     bus = csr_bus.Interface(data_width=32)
     system.submodules.bank = csr_bus.CSRBank(core.get_csrs(), bus=bus)
-    system.comb += core.source.ready.eq(1)
-    pins = {"adr": bus.adr, "dat_w": bus.dat_w, "we": bus.we, "in_ready": core.sink.ready}
-    pins |= {"in_data": core.sink.data, "in_valid": core.sink.valid}
-    pins |= {"out_data": core.source.data, "out_valid": core.source.valid}
+    pins = {"adr": bus.adr, "dat_w": bus.dat_w, "we": bus.we}
+    pins |= {f"in_{key}": getattr(core.sink, key) for key in ("data", "valid", "ready", "last")}
+    pins |= {f"out_{k}": getattr(core.source, k) for k in ("data", "valid", "ready", "first")}
     for name, signal in pins.items():
         signal.name_override = name
-    verilog.convert(system, set(pins.values()), "system").write(str(source.parent / "system.v"))
-
-    samples, word = noise(100), 0x12345678
-    address = [csr.name for csr in core.get_csrs()].index("tune")
-    bench = LITEX_BENCH.format(top=plan.m_tdata_bits - 1, address=address, word=word)
-    (source.parent / "bench.v").write_text(bench)
-    (source.parent / "in.hex").write_text(hex_lines(input_words(plan, samples), 16))
+    home = folder / "litex"
+    verilog.convert(system, set(pins.values()), "system").write(str(home / "system.v"))
+    names = [csr.name for csr in core.get_csrs()]
+    calls = " ".join(f"write({names.index(name)}, {word});" for name, word in writes)
+    bench = LITEX_BENCH.format(top=plan.m_tdata_bits - 1, writes=calls, takes=int(not stalls))
+    (home / "bench.v").write_text(bench)
+    (home / "in.hex").write_text(hex_lines(input_words(plan, noise(100)), 16))
     command = "iverilog -g2005 -o sim bench.v system.v hilbert.v && vvp -n sim"
-    printed = subprocess.run(command, shell=True, cwd=source.parent, capture_output=True, text=True)
+    printed = subprocess.check_output(command, shell=True, cwd=home, text=True).split()
+    return printed[:200:2], printed[1:200:2]
+
+
+@pytest.mark.parametrize("control", ["streams", "axi-lite"])
+@pytest.mark.parametrize(
+    ("fields", "writes", "stalls"),
+    [
+        ({"tunable": True, "shift": 0.1}, [("tune", 0x12345678)], False),
+        ({"reload": True}, [("taps", word) for word in (1, 2, 3, -9, 77, -100)], True),
+    ],
+)
+def test_a_litex_design_streams_samples_and_loses_no_setting(
+    tmp_path, control, fields, writes, stalls
+):
+    plan = generated(tmp_path, **SMALL, **fields, control=control, packets="pass", arch="parallel")
+    words, firsts = through_litex(tmp_path, plan, writes, stalls)
     model = Model(plan.design)
-    before = model.process(samples[:50])
-    model.write("tune", word)
-    wanted = output_words(plan.design, np.r_[before, model.process(samples[50:])])
-    assert printed.stdout.split()[:100] == hex_lines(wanted, plan.m_tdata_bits).split()
+    before = model.process(noise(100)[:50], last=True)
+    for write in writes:
+        model.write(*write)
+    wanted = output_words(plan.design, np.r_[before, model.process(noise(100)[50:], last=True)])
+    assert words == hex_lines(wanted, plan.m_tdata_bits).split()
+    assert firsts == ["1", *"0" * 49] * 2
+
+
+def test_one_soc_holds_several_cores_of_one_name(tmp_path):
+    platform = GenericPlatform("part", [], name="board")
+    system = Module()
+    for folder, carrier in (("a", 200), ("b", 231.7), ("c", 200)):
+        generated(tmp_path / folder, **RADIO | {"carrier": carrier}, tunable=True)
+        system.submodules += [core := litex_core(tmp_path / folder, platform)]
+        assert core.tune.storage.reset.value == round(carrier / 1000 * 2**32)
+    verilog.convert(system, name="system").write(str(tmp_path / "system.v"))
+    sources = [source[0] for source in platform.sources]
+    assert len(sources) == 2
+    subprocess.run(["iverilog", "-tnull", "system.v", *sources], cwd=tmp_path, check=True)
 
 
 def test_vivados_script_is_tcl_that_gives_the_register_map(tmp_path):
@@ -119,6 +179,11 @@ def test_vivados_script_is_tcl_that_gives_the_register_map(tmp_path):
     ran = subprocess.run(["tclsh", tmp_path / "stub.tcl", script], capture_output=True, text=True)
     assert (ran.returncode, ran.stderr) == (0, "")
     assert f"add_files|-norecurse|{{{source}}}" in ran.stdout
+    for port in re.findall(r"(?m)^  (?:input|output) +wire (?:\S+ )?(\w+)", source.read_text()):
+        logical = {"clk": "CLK", "rst": "RST"}.get(port, port.rpartition("_")[2].upper())
+        assert f"set_property|physical_name|{port}|{logical}\n" in ran.stdout
+    assert "set_property|value|s_axis:m_axis:s_axi|ASSOCIATED_BUSIF" in ran.stdout
+    assert re.findall(r"(?m)^(create_project|ipx::package_project)\|-force", ran.stdout)[1]
     for each in plan.registers:
         assert f"set_property|address_offset|{each.offset}|{each.name}\n" in ran.stdout
     assert "aximm:1.0 s_axi AWADDR" in source.read_text()

@@ -28,6 +28,6 @@ def test_faults_are_named(tmp_path, text, message):
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
     generated(tmp_path, **SEVEN)
-    edit(tmp_path / "hilbert.json", '"format": 1', '"format": 4')
-    with pytest.raises(ValueError, match=r"hilbert\.json is in format 4.*upgrade"):
+    edit(tmp_path / "hilbert.json", '"format": 1', '"format": 5')
+    with pytest.raises(ValueError, match=r"hilbert\.json is in format 5.*upgrade"):
         load_plan(tmp_path)
