@@ -14,7 +14,9 @@ from ..tools.runner import require, yosys
 from .literals import Bits, Logic, constant, extended, inverted, value_of
 
 _SCRIPT = (
-    "read_verilog -nosynthesis core.v; proc -noopt; opt_clean; memory_collect; write_json core.json"
+    # A register that only synthesis uses may be marked to be kept, and is no part of the twin.
+    "read_verilog -nosynthesis core.v; setattr -unset keep w:*; "
+    "proc -noopt; opt_clean; memory_collect; write_json core.json"
 )
 
 
