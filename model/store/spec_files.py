@@ -107,12 +107,13 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
         return load_spec(path, **changes)
     stored = load_plan(path)
     old = stored.design.spec
-    fields = dataclasses.asdict(old)
+    # These are only what was asked for, so `fraction_bits` is worked out afresh unless it was.
+    fields = old.to_dict()
     if old.fs == 1 and "fs" in changes:
-        # Its frequencies were fractions of the sample rate.
+        # Its frequencies were fractions of the sample rate, and a small clock a multiple of it.
         fs = Spec(fs=changes["fs"]).fs
-        in_hertz = ("shift", "transition", "carrier", "lowpass")
-        fields |= {key: fields[key] and fields[key] * fs for key in in_hertz}
+        in_hertz = ("shift", "transition", "carrier", "lowpass", *["clock"] * old.has_rate)
+        fields |= {key: fields[key] * fs for key in in_hertz if key in fields}
         fields["band"] = old.band and (old.band[0] * fs, old.band[1] * fs)
     spec = Spec(**merged(fields, changes))
     changed = [f for f in dataclasses.fields(Spec) if getattr(spec, f.name) != getattr(old, f.name)]
