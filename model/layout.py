@@ -136,6 +136,7 @@ def _options(design: Design, kind: type[Architecture[Any]], chip: Chip | None) -
         cells=target.cells if spec.primitives else "",
         shift_registers=target.fabric.shift_register_words > 0,
         lut_ram=target.has_lut_ram,
+        avoids_dsp=spec.avoids_multipliers,
         cascade_slices=_cascade_slices(design, target) if spec.primitives else SHORTEST_CASCADE,
     )
 

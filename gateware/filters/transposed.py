@@ -14,7 +14,7 @@ from ..primitives.arithmetic import constants, resized, rounded
 from ..primitives.bits import bits_of, join
 from ..primitives.delay_line import DelayLines
 from ..primitives.memory import ram, read
-from ..primitives.multiply import multiplied
+from ..primitives.multiply import multiplied, multiplied_in_logic
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
 from ..primitives.repeat import repeated
@@ -79,6 +79,8 @@ class _Transposed:
 
     def _product(self, sample: Value, taps: np.ndarray, address: Value, name: str) -> Value:
         pipe = self.pipe
+        options = self.built.options
+        multiply = multiplied_in_logic if options.avoids_dsp else multiplied
         words = taps.ravel().tolist()
         if not any(words):
             return Const(0, signed(1))
@@ -87,12 +89,11 @@ class _Transposed:
             key = id(sample), abs(words[0])
             if key not in self.products:
                 tap = Const(key[1], signed(signed_bits(key[1])))
-                clocks = self.built.options.multiply_clocks
-                self.products[key] = multiplied(pipe, sample, tap, name, clocks)
+                self.products[key] = multiply(pipe, sample, tap, name, options.multiply_clocks)
             return self.products[key] if words[0] > 0 else -self.products[key]
         memory = ram(pipe, f"{name}_taps", signed(signed_bits(*words, 1)), len(words), words)
         tap = read(pipe, memory, address, pipe.run, f"{name}_tap")
-        return multiplied(pipe, sample, tap, name, self.built.options.multiply_clocks)
+        return multiply(pipe, sample, tap, name, options.multiply_clocks)
 
     def _shared_terms(self, address: Value) -> list[Value]:
         built = self.built

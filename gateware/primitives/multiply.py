@@ -47,6 +47,21 @@ def multiplied(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Va
     return twinned(pipe, Signal(twin.shape(), name=name), twin, Cells([], word=total))
 
 
+def multiplied_in_logic(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Value:
+    """As `multiplied`, for a signed `b`, but as a tree of adders, which takes no DSP block."""
+    a = pipe.register(a, f"{name}_a")
+    if isinstance(b, Const):
+        rows = [a.shift_left(at) for at in range(len(b) - 1) if b.value >> at & 1]
+        rows += [-a.shift_left(len(b) - 1)] * (b.value < 0)
+    else:
+        b = pipe.register(b, f"{name}_b")
+        rows = [Mux(b[at], a, 0).shift_left(at) for at in range(len(b))]
+        rows[-1] = -rows[-1]  # The top bit of a signed word has a negative weight.
+    while len(rows) > 1:
+        rows = [*rows[2:], rows[0] + rows[1]]
+    return pipe.later(resized(rows[0], len(a) + len(b)), name, clocks - 1)
+
+
 def multiplied_within(
     pipe: Pipeline, a: Value, b: Value, name: str, bits: int, splits: bool = False
 ) -> Value:

@@ -46,7 +46,7 @@ def aliasing(design: Design) -> Rows:
 
 def _unfiltered(design: Design) -> str:
     """Half the rate still holds one side of the spectrum."""
-    if design.decimation <= 2:
+    if design.main_filter.decimate <= 2:
         return ""
     rate = format_frequency(design.gives.rate, design.takes.rate)
     text = f"nothing is filtered out, so tones a multiple of {rate} apart fall together"
@@ -65,7 +65,8 @@ def _band_pass_clauses(design: Design) -> list[str]:
         clauses.append(
             f"the worst that a real output mirrors into the band is {rounded_down(mirror)} dB down"
         )
-    multiples = (k / design.decimation / 2 for k in range(1, design.decimation))
+    decimate = design.main_filter.decimate
+    multiples = (k / decimate / 2 for k in range(1, decimate))
     if band and not design.takes.is_complex and any(band[0] <= f <= band[1] for f in multiples):
         clauses.append("a tone exactly on a multiple of half the output's rate can count twice")
     return clauses

@@ -19,13 +19,19 @@ _MOST_INNER_ERROR = 0.4  # With the last rounding's 0.29 LSB, the rms error is t
 
 
 def cautions(design: Design) -> list[str]:
-    checks = _rejection, _band_pass, _transition, _folding, _detector_aliases, _clipping
-    return [caution for check in (*checks, weak_signals) for caution in check(design)]
+    of_aliases = _band_pass, _transition, _folding, _detector_aliases
+    checks = _rejection, *of_aliases, _clipping, _frequency_range
+    return [caution for check in checks for caution in check(design)] + old_faults(design)
 
 
 def warn_of_cautions(design: Design) -> None:
     for caution in cautions(design):
         log.warning("%s", caution)
+
+
+def _filtered_rate(design: Design) -> float:
+    """The rate of I and Q as they leave the filters. A `--lowpass` may lower it further."""
+    return design.main_filter.tap_rate / design.main_filter.decimate
 
 
 def _rejection(design: Design) -> Iterator[str]:
@@ -42,7 +48,7 @@ def _rejection(design: Design) -> Iterator[str]:
 
 def _band_pass(design: Design) -> Iterator[str]:
     only = design.main_filter
-    if design.is_chain or not isinstance(only, BandpassFilter):
+    if not isinstance(only, BandpassFilter):
         return
     spec = design.spec
     if spec.tunable and spec.interpolate == 1:
@@ -53,8 +59,8 @@ def _band_pass(design: Design) -> Iterator[str]:
     has_own_goals = not spec.taps and spec.coeffs is None
     if has_own_goals and only.ripple_db > 1.01 * PASSBAND_RIPPLE_DB:
         yield f"The gain strays by {only.ripple_db:.2f} dB in the band: design the core again."
-    if spec.transition and spec.band and spec.decimate > 1:
-        room = spec.output_rate - (spec.band[1] - spec.band[0])
+    if spec.transition and spec.band and only.decimate > 1:
+        room = _filtered_rate(design) - (spec.band[1] - spec.band[0])
         if (only.transition or 0) * spec.fs > room * (1 + 1e-9):
             yield (
                 f"A --transition above {format_frequency(room, spec.fs)} lets signals beside the "
@@ -82,9 +88,7 @@ def _transition(design: Design) -> Iterator[str]:
     spec = design.spec
     if spec.carrier is None or not spec.transition:
         return
-    for what, room in rooms(
-        spec, design.main_filter.tap_rate / design.main_filter.decimate
-    ).items():
+    for what, room in rooms(spec, _filtered_rate(design)).items():
         if spec.transition > room * (1 + 1e-9):
             yield (
                 f"The band is only {format_frequency(room, spec.fs)} from {what}, which a wider "
@@ -115,7 +119,13 @@ def _folding(design: Design) -> Iterator[str]:
         is_placed = spec.output == "real" and spec.shift is not None
         is_centred = spec.band_is_signed and not spec.mixes
         straddles = max(-low, high) >= half_rate if is_centred else straddles
-        if straddles or (is_placed and not 0 <= low < half_rate):
+        if is_centred and low < 0 < high:
+            yield (
+                f"The band, {format_band((low, high), spec.fs)}, lies on both sides of 0 Hz, so "
+                "in a real output its two sidebands fall together: give a --band on one side, a "
+                "--shift, or --output iq."
+            )
+        elif straddles or (is_placed and not 0 <= low < half_rate):
             yield (
                 f"The {'shifted ' * is_placed}band, {format_band((low, high), spec.fs)}, does not "
                 "lie between 0 and half the output's rate, so in a real output it is mirrored."
@@ -126,12 +136,15 @@ def _detector_aliases(design: Design) -> Iterator[str]:
     """A detector's output holds the beats between the band's tones, up to the band's width."""
     spec = design.spec
     band = design.band
-    if (
-        band
-        and spec.detects
-        and not spec.lowpass
-        and 2 * (width := band[1] - band[0]) > spec.output_rate
-    ):
+    if not (band and spec.detects):
+        return
+    width = band[1] - band[0]
+    if spec.lowpass and width + spec.lowpass > _filtered_rate(design):
+        yield (
+            f"Two tones in the band can beat at up to {format_frequency(width, spec.fs)}, and the "
+            "detector aliases that to below --lowpass: narrow --band, or lower --lowpass."
+        )
+    elif not spec.lowpass and 2 * width > spec.output_rate:
         yield (
             f"Two tones in the band can beat at up to {format_frequency(width, spec.fs)}, which is "
             f"above half the output's rate. The {spec.output} output then holds a false line at "
@@ -155,13 +168,34 @@ def _clipping(design: Design) -> Iterator[str]:
         )
 
 
-def weak_signals(design: Design) -> Iterator[str]:
-    """Only a stored core can have this fault: a new one keeps enough bits."""
-    if (error := inner_error(design)) > _MOST_INNER_ERROR:
-        most = math.ceil(10 * error) / 10
+def _frequency_range(design: Design) -> Iterator[str]:
+    spec = design.spec
+    field = design.outputs[0]
+    if field.name == "frequency" and field.bits < spec.phase_bits:
+        most = format_frequency(field.scale * 2 ** (field.bits - 1), spec.fs)
         yield (
-            "This core keeps the bits that hilbertgen 0.1.0 gave it, and they are too few for a "
-            f"weak or periodic signal: its inner roundings may add up to {most:g} output LSBs "
-            "of error. For a sound core, give `generate` these flags in place of --spec: "
-            + shlex.join(design.spec.to_flags())
+            f"--output-bits keeps the scale, so a frequency beyond {most} either way saturates: "
+            f"--phase-bits {field.bits} keeps the top bits instead."
         )
+
+
+def old_faults(design: Design) -> list[str]:
+    """What is wrong with a stored core whose bits are kept. No new design has these faults."""
+    spec = design.spec
+    faults = []
+    if (error := inner_error(design)) > _MOST_INNER_ERROR:
+        faults.append(
+            "its inner words are too narrow for a weak or periodic signal, to which they may add "
+            f"up to {math.ceil(10 * error) / 10:g} output LSBs of error"
+        )
+    if design.conversion and spec.output == "sidebands" and spec.sideband == "lower":
+        faults.append("its fields `upper` and `lower` are swapped")
+    field = design.outputs[0]
+    if spec.lowpass and field.name == "frequency" and spec.output_bits not in (None, field.bits):
+        faults.append(f"its frequency has {field.bits} bits, whatever --output-bits says")
+    way_out = "For a sound core, give `generate` these flags in place of --spec"
+    return [
+        f"This core keeps the bits that hilbertgen 0.1.0 gave it, and {fault}. {way_out}: "
+        + shlex.join(spec.to_flags())
+        for fault in faults
+    ]

@@ -30,6 +30,9 @@ Builder = Callable[[Split, Rounded, Sequence[str]], Chain]
 
 
 def design_converter(spec: Spec, chip: Chip | None, headroom_bits: int = 0) -> Design:
+    if spec.output == "sidebands":
+        # Both are given. The taps keep the upper, and their conjugates the lower.
+        spec = replace(spec, sideband="upper")
     job = replace(conversion_job(spec), headroom_bits=headroom_bits)
 
     def build(split: Split, taps: Rounded, variants: Sequence[str]) -> Chain:
@@ -168,7 +171,9 @@ def rooms(spec: Spec, output_rate: float) -> dict[str, float]:
     if spec.gives_real and not spec.mixes and 2 * max(-low, high) < output_rate:
         found["what a real output mirrors into it"] = output_rate - 2 * max(-low, high)
     if not spec.complex_input:
-        apart = abs(math.remainder(2 * (spec.carrier or 0) + low + high, spec.fs))
+        sides = (1, -1) if spec.output == "sidebands" else (1,)
+        middles = ((spec.carrier or 0) + side * (low + high) / 2 for side in sides)
+        apart = min(abs(math.remainder(2 * middle, spec.fs)) for middle in middles)
         if apart > high - low or not spec.tunable:
             found["its mirror image"] = apart - (high - low)
     return found

@@ -31,6 +31,8 @@ class Options(NamedTuple):
     """Whether small RAMs are read with no clock, and hold short delays too."""
     cascade_slices: int = SHORTEST_CASCADE
     """The most DSP48 slices that may pass a sum along one column."""
+    avoids_dsp: bool = False
+    """With `--arch shift-add`, a filter that must multiply makes its products of adders."""
 
     @property
     def multiply_clocks(self) -> int:

@@ -5,7 +5,7 @@ sums wait in a delay line, so I, Q and all channels can take turns at one multip
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -162,6 +162,7 @@ class Transposed(Architecture[Resampler]):
 
     def path_costs(self, chip: Chip) -> list[Cost]:
         fir = self.stage
+        chip = replace(chip, dsp=0) if self.options.avoids_dsp else chip
         bits = self.sum_bits
         outputs = len(fir.sums)
         words = self.depth * self.phases * (len(self.tap_sets) if self.is_shared else 1)

@@ -50,7 +50,7 @@ def describe_design(design: Design) -> Rows:
         rows += design.main_filter.behaviour()
     for stage, takes in zip(design.stages, design.streams, strict=False):
         rows += stage.describe(takes, spec.fs)
-        if stage is design.main_filter and not design.is_chain:
+        if stage is design.main_filter and not design.conversion:
             rows += aliasing(design)
     numbers = [
         f"{design.takes.bits} bits{' of I and of Q' if design.takes.is_complex else ''} in"

@@ -31,8 +31,10 @@ class Saturate(PlainStage):
             return None
         most = spec.output_bits + takes.bits_below(spec.fraction_bits)
         widths = tuple(min(f.bits, most) if f.is_amplitude else f.bits for f in takes.fields)
-        narrows = widths != tuple(field.bits for field in takes.fields)
-        return cls(widths, takes.lanes) if narrows else None
+        if spec.lowpass and takes.fields[0].name == "frequency":
+            widths = (spec.output_bits,)
+        changes = widths != tuple(field.bits for field in takes.fields)
+        return cls(widths, takes.lanes) if changes else None
 
     def gives(self, takes: Stream) -> Stream:
         fields = (f._replace(bits=bits) for f, bits in zip(takes.fields, self.widths, strict=True))

@@ -266,6 +266,7 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
         shift_registers=_switch(document, "shift_registers"),
         lut_ram=_switch(document, "lut_ram"),
         cascade_slices=_number(stated, "cascade_slices", 1),
+        avoids_dsp=design.spec.avoids_multipliers,
     )
     filters = [stage for stage in design.copy_stages if isinstance(stage, Filter)]
     architectures = [

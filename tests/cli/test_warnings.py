@@ -16,6 +16,10 @@ UNSEARCHED = "--arch parallel"  # A search for an adder graph would take most of
 BEARING = f"--fs 51.2k --band 2k:8k --filter bandpass {UNSEARCHED}"
 RECEIVER = "--fs 48k --band 10k:13k --filter bandpass --rejection 70 --shift=-9.7k --output real"
 RECEIVER += " --arch serial"
+DETECTED = "--fs 1000 --band 230:270 --rejection 40 --filter bandpass --output envelope"
+DETECTED += " --decimate 8 --lowpass 10"
+DOUBLE = "--fs 1M --carrier 200k --band=-5k:5k --decimate 20 --rejection 30"
+FM = "--fs 200k --band 20k:80k --rejection 30 --input-bits 8 --output frequency --lowpass 15k"
 
 
 @pytest.mark.parametrize(
@@ -25,6 +29,9 @@ RECEIVER += " --arch serial"
         (RECEIVER, "mirrors signals beside the band", "--transition 600"),
         (f"{BEARING} --tunable", "does not follow the tuning", "--filter hilbert"),
         (f"{BEARING} --decimate 8 --transition 2k", "worst alias", "--transition 400"),
+        (f"{DETECTED} --transition 150", "worst alias", "--transition 80"),
+        (f"{DOUBLE} --output real", "sidebands fall together", "--band 1k:5k"),
+        (f"{FM} --output-bits 12", "saturates", "--phase-bits 12"),
         ("--band 0.1:0.4 --decimate 8", "aliases onto itself", "--decimate 3"),
         ("--band 0.1:0.2 --decimate 4 --output q", "it is mirrored", "--decimate 2"),
         ("--filter fft --block 8 --rejection 60", "guarantees no --rejection", None),

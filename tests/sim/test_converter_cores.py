@@ -97,3 +97,17 @@ def test_the_proof_of_a_chains_first_register_can_fail(tmp_path):
     assert Machine(built, text).prove_entry()
     with pytest.raises(Mismatch, match="other than the accepted sample"):
         Machine(built, text.replace("s_axis_tdata[9:0]", "s_axis_tdata[10:1]")).prove_entry()
+
+
+LOWPASS = {"fs": 1000, "band": (100, 400), "rejection": 30, "optimize": "none", "input_bits": 8}
+LOWPASS |= {"output": "frequency", "phase_bits": 10, "lowpass": 150}
+
+
+@pytest.mark.parametrize(
+    "more", [{"output_bits": 10, "clock": 1e3}, {"output_bits": 17, "clock": 8e3}]
+)
+def test_a_low_pass_keeps_to_shift_add_and_to_the_output_bits(tmp_path, more):
+    built = generated(tmp_path, **LOWPASS | more, arch="shift-add", device="ecp5-25k")
+    assert (built.estimate.dsp, built.design.outputs[0].bits) == (0, more["output_bits"])
+    assert ") * $signed(" not in (tmp_path / "hilbert.v").read_text()
+    assert "PASS" in run_bench(tmp_path).stdout

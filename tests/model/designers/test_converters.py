@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from floating import tone
 from hilbertgen.boards import find_target
 from hilbertgen.model import Model, Spec, compare, compute, design, export_taps, plan
 from hilbertgen.model.core.chain import chain_input
@@ -34,12 +35,12 @@ def test_a_tone_keeps_its_size_and_comes_at_the_stated_time(fields):
     for offset in np.linspace(*spec.kept_band, 3):
         hertz = (spec.carrier or 0) + offset
         times = np.arange(2 * converter.memory_samples)
-        tone = 0.9 * converter.input_range[1] * np.exp(2j * np.pi * hertz / spec.fs * times)
+        wave = 0.9 * converter.input_range[1] * np.exp(2j * np.pi * hertz / spec.fs * times)
         rows = compute(
-            converter, np.round(tone) if spec.complex_input else tone.real.round().astype(int)
+            converter, np.round(wave) if spec.complex_input else wave.real.round().astype(int)
         )
         when = np.arange(len(rows)) / float(converter.ratio) - converter.group_delay
-        gain = rows @ [1, 1j] * converter.outputs[0].scale / abs(tone[0])
+        gain = rows @ [1, 1j] * converter.outputs[0].scale / abs(wave[0])
         gain = (gain * np.exp(-2j * np.pi * offset / spec.fs * when))[len(rows) // 2 + 1 :].mean()
         assert abs(20 * np.log10(abs(gain))) < 0.105
         assert abs(np.angle(gain)) < 2e-3
@@ -145,3 +146,23 @@ def test_compare_gives_the_converter_and_what_one_filter_would_take():
     converter, plain = compare(Spec(**DOWN)).methods
     assert 2 < converter.multiplies < 20 and converter.rejection_db >= 60
     assert "would need about" in plain.note
+
+
+@pytest.mark.parametrize("sideband", ["upper", "lower"])
+@pytest.mark.parametrize(
+    ("fields", "centre"),
+    [
+        ({"carrier": 0.2, "decimate": 8, "band": (0.01, 0.03)}, 0.2),
+        ({"complex_input": True, "interpolate": 66, "band": (0.015, 0.3)}, 0),
+    ],
+)
+def test_each_sideband_is_in_its_own_field(fields, centre, sideband):
+    converter = made(fields, rejection=40, output="sidebands", sideband=sideband)
+    for side, offset in (("upper", 0.02), ("lower", -0.02)):
+        rows = compute(converter, tone(converter, 9000, centre + offset, 400))
+        assert converter.outputs[rows[-300:].std(axis=0).argmax()].name == side
+
+
+def test_the_lower_of_two_sidebands_must_not_meet_its_mirror_image():
+    with pytest.raises(ValueError, match="meets its own mirror image"):
+        designed(carrier=0.02, band=(0.01, 0.03), decimate=8, output="sidebands")

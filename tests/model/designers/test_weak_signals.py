@@ -8,7 +8,7 @@ import pytest
 from floating import errors, in_floats, rms, tone
 from hilbertgen.model import Model, compute
 from hilbertgen.model.core.roundings import ErrorGains, inner_error
-from hilbertgen.model.designers.cautions import weak_signals
+from hilbertgen.model.designers.cautions import old_faults
 from support import designed, noise
 
 RECEIVER = {"fs": "61.44M", "input_bits": 12, "carrier": "7.1M", "tunable": True}
@@ -126,5 +126,5 @@ def test_too_few_bits_give_an_error_within_the_bound_and_a_warning():
     faulty = replace(sound, stages=[coarse, fir])
     found = worst_excess(faulty, [1, 2, 3, 4], [0.5])
     assert inner_error(faulty) / 6 < found < inner_error(faulty)
-    assert list(weak_signals(sound)) == []
-    assert "--carrier 200" in next(weak_signals(faulty))
+    assert old_faults(sound) == []
+    assert "--carrier 200" in old_faults(faulty)[0]
