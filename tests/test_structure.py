@@ -91,7 +91,7 @@ def test_only_their_own_files_and_the_tables_name_a_stage():
         outside(
             named,
             r"\w+/stages/.*|model/core/(chain|design|conversion|roundings)|gateware/chain"
-            r"|model/(designers|filters)/.*",
+            r"|model/(designers|filters)/.*|model/store/stage_checks",
         )
         == []
     )
@@ -105,7 +105,8 @@ def test_only_their_own_files_and_the_tables_name_a_kind_of_filter():
         if isinstance(node, ast.Constant) and node.value in ("bandpass", "iir", "fft")
     }
     tables = "model/(spec|clashes|core/(chain|leaks|conversion|roundings))"
-    tables += "|model/reports/(comparison|rivals)|gateware/chain"
+    tables += "|model/reports/(comparison|rivals)|model/(store/stage_checks|common/legacy)"
+    tables += "|gateware/chain"
     assert outside(named, rf"\w+/(filters|designers|formal)/.*|{tables}") == []
 
 

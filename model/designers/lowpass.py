@@ -79,7 +79,7 @@ def _front_ratios(spec: Spec) -> Iterator[int]:
 def _front(
     spec: Spec, chip: Chip | None, design_front: Callable[[Spec, Chip | None], Design]
 ) -> Design:
-    plain = {"lowpass": None, "turn_bits": 0, "packets": None}
+    plain = {"lowpass": None, "turn_bits": 0, "packets": None, "dma": False}
     if spec.output == "log-envelope":
         plain |= {"output": "envelope", "log_bits": Spec.log_bits}
         plain |= {"dynamic_range": Spec.dynamic_range}

@@ -89,6 +89,10 @@ class MaskedFilter(LinearPhaseFilter):
             raise ValueError("each pair of each level needs a tap that is not zero")
         if not (levels and levels[0].distances and levels[-1].distances) or levels[-1].mask:
             raise ValueError("the first and last levels need pairs, and the last has no mask")
+        if any(
+            not 0 <= level.mask <= 32 or min(level.distances, default=1) < 1 for level in levels
+        ):
+            raise ValueError("a level's mask is 0 to 32, and its distances are 1 or more")
         if any(len(set(level.distances)) < len(level.distances) for level in levels):
             raise ValueError("a level has the same pair twice")
         if (span := 2 * self.group_delay + 1) > MOST_SPAN:

@@ -22,6 +22,7 @@ from ..filters.kinds import restored
 from ..spec import MAX_PIPELINE, Spec, spec_fields
 from ..stages.stage import Register
 from ..stages.stream import Field
+from .stage_checks import check_flags, check_input
 from .stage_json import format_of, stage_from_json, stage_to_json
 
 FORMAT = 4
@@ -39,6 +40,7 @@ _FIGURES = (
     *("clocks_per_beat", "burst", "latency", "multipliers", "adders", "group_delay", "block"),
     *("rejection_db", "inputs", "outputs", "s_tdata_bits", "m_tdata_bits", "registers"),
 )
+_NOT_FIGURES = {"format", "generator", "spec"}
 _GRAPHS = ("graph", "level_graphs")
 _MEND = "Restore the file; to change a core, give `generate --spec` other flags"
 _SPEC_KEYS = (
@@ -76,7 +78,7 @@ def _has_new_variants(design: Design) -> bool:
 
 
 def _format_of(plan: Plan) -> int:
-    """The oldest format that can hold it, so that earlier releases open all that they can build."""
+    """The oldest format that can hold it, so that older readers open all that they can build."""
     design = plan.design
     only = plan.design.main_filter
     if design.is_chain or design.spec.needs_format_3 or plan.cells == "xc7":
@@ -175,8 +177,13 @@ def load_plan(path: StrPath) -> Plan:
         return plan
     except KeyError as error:
         raise ValueError(f"{file} is damaged: {error} is missing or unknown") from None
-    except (ValueError, TypeError, AttributeError, OverflowError, ZeroDivisionError) as error:
+    except (ValueError, TypeError, AttributeError, IndexError, ArithmeticError) as error:
         raise ValueError(f"{file} is damaged: {error}") from None
+
+
+def _is_exact(document: dict[str, Any]) -> bool:
+    """Whether every key must follow from the design. The first two releases asked less."""
+    return "generator" in document or "stages" in document
 
 
 def _check_figures(document: dict[str, Any], plan: Plan) -> None:
@@ -189,10 +196,8 @@ def _check_figures(document: dict[str, Any], plan: Plan) -> None:
     actual = {"burst": 1} | json.loads(json.dumps(plan_to_json(plan)))
     # A file with no graph gets a new one, whose figures are its own.
     lacks_graph = any(actual.get(key) and not document.get(key) for key in _GRAPHS)
-    keys = [key for key in _FIGURES if not (lacks_graph and key in ("latency", "adders"))]
-    if plan.design.is_chain:
-        keys += ["stages", "coefficients", "i_coefficients", "coefficient_shift", "output_bits"]
-    for key in keys:
+    keys = document.keys() - _NOT_FIGURES if _is_exact(document) else set(_FIGURES)
+    for key in sorted(keys - ({"latency", "adders", *_GRAPHS} if lacks_graph else set())):
         if key in document and not _agrees(document[key], actual.get(key), key):
             raise ValueError(
                 f"it gives {key} as {document[key]!r:.80}, but its design has "
@@ -210,7 +215,7 @@ def _agrees(stated: Any, actual: Any, key: str) -> bool:
             {**stored, "parameters": None} == {**own, "parameters": None}
             for stored, own in zip(stated, actual, strict=True)
         )
-    return stated == actual
+    return stated == actual or (stated is False and actual is None)
 
 
 def find_core(path: StrPath) -> Path:
@@ -249,7 +254,10 @@ def _switch(stored: Mapping[str, Any], key: str) -> bool:
 
 
 def _plan_from_json(document: dict[str, Any]) -> Plan:
-    flags = spec_fields(document["spec"]) | {key: document[key] for key in _SPEC_KEYS}
+    flags = spec_fields(document["spec"])
+    # These keys repeat flags, and overrule them unless the file is exact. A name may be changed.
+    repeated = ("name",) if _is_exact(document) else _SPEC_KEYS
+    flags |= {key: document[key] for key in repeated}
     notes = tuple(map(str, document.get("notes", ())))
     if "stages" in document:
         design = _chain(document["stages"], Spec(**flags), notes)
@@ -281,7 +289,7 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
         architectures=architectures,
         clocks_per_beat=_number(document, "clocks_per_beat", 1),
         reason=str(document.get("reason", "")),
-        estimate=estimate and Estimate(**estimate),
+        estimate=estimate and Estimate(*(_number(estimate, key, 0) for key in Estimate._fields)),
     )
 
 
@@ -289,8 +297,12 @@ def _chain(stages: Sequence[Mapping[str, Any]], spec: Spec, notes: Sequence[str]
     """Format 3 lists the stages."""
     chain = Chain(chain_input(spec))
     for stored in stages:
-        chain.add(stage_from_json(stored, chain.gives))
-    return Design(spec=spec, stages=chain.stages, notes=notes, is_chain=True)
+        stage = stage_from_json(stored, chain.gives)
+        check_input(stage, chain.gives)
+        chain.add(stage)
+    design = Design(spec=spec, stages=chain.stages, notes=notes, is_chain=True)
+    check_flags(design)
+    return design
 
 
 def _one_filter(document: dict[str, Any], spec: Spec, notes: Sequence[str]) -> Design:
@@ -301,6 +313,8 @@ def _one_filter(document: dict[str, Any], spec: Spec, notes: Sequence[str]) -> D
     document = {"coefficient_bits": signed_bits(0, *taps)} | document
     kind = filter_kind(spec, document.get("form", ""))
     band = document.get("band", spec.band)
+    if _is_exact(document) and spec.band and band != list(spec.band):
+        raise ValueError(f"it gives band as {band!r:.60}, but its flags give {list(spec.band)}")
     design = Design.of(
         kind,
         spec,
@@ -313,11 +327,11 @@ def _one_filter(document: dict[str, Any], spec: Spec, notes: Sequence[str]) -> D
         i_coefficients=i_taps or None,
         coefficient_shift=_number(document, "coefficient_shift", 0, 62),
         coefficient_bits=_number(document, "coefficient_bits", 1, 64),
-        band=band and frequency_pair(band),
+        band=None if band is None else _checked("band", band, frequency_pair),
         **kind.extra_fields(document),
     )
     if max(map(abs, taps + i_taps)) > 1 << design.main_filter.most_coefficient_bits:
         raise ValueError("coefficients must be integers of up to 32 bits")
-    if design.output_bits != document["output_bits"]:
+    if design.output_bits != document["output_bits"] and not _is_exact(document):
         design = design.with_flags(output_bits=_number(document, "output_bits", 2, 64))
     return dataclasses.replace(design, methods=design.variants_in_use)

@@ -70,6 +70,8 @@ def _decoded(hint: Any, value: Any, name: str) -> Any:
     if origin in (Union, types.UnionType):
         return None if value is None else _decoded(inner[0], value, name)
     if origin is tuple:
+        if not isinstance(value, list):
+            raise ValueError(f"{name} must be a list, not {value!r:.40}")
         hints = [inner[0]] * len(value) if inner[-1] is Ellipsis else inner
         return tuple(_decoded(*pair, name) for pair in zip(hints, value, strict=True))
     if hint is Graph:
@@ -80,4 +82,6 @@ def _decoded(hint: Any, value: Any, name: str) -> Any:
         return cast(Any, hint)(**_arguments(hint, value))
     if type(value) is not hint and (hint, type(value)) != (float, int):
         raise ValueError(f"{name} must be of type {hint.__name__}, not {value!r:.40}")
+    if isinstance(value, int | float) and not abs(value) < 2**128:
+        raise ValueError(f"{name} is too large")
     return value

@@ -1,0 +1,219 @@
+"""Check a stored stage against the stream that it takes, and against the core's flags.
+
+Most of a stage's parameters repeat one of those. A file in which they differ has been edited, and
+its hardware would not be what its header and its model say.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..common.spectral_mask import Mask
+from ..common.words import check_ranges, signed_bits
+from ..core.chain import chain_framing
+from ..core.design import Design
+from ..filters.filter import Filter
+from ..filters.resampler import Resampler
+from ..spec import Spec
+from ..stages.carrier import Carrier
+from ..stages.cic import Cic, CicInterpolator
+from ..stages.combine import Combine
+from ..stages.dc_block import DcBlock
+from ..stages.detector import Detecting
+from ..stages.iq_trim import IqTrim
+from ..stages.log_envelope import LogEnvelope
+from ..stages.saturate import Saturate
+from ..stages.shifter import Shifter, cycle_of, phase_step, small_fraction
+from ..stages.stage import Stage
+from ..stages.stream import Stream
+from ..stages.trim import Trim
+from ..stages.unwrap import Unwrap
+
+_FIELDS_OF_OUTPUT = {
+    "iq": ["i", "q"],
+    "sidebands": ["upper", "lower"],
+    "polar": ["envelope", "phase"],
+    "log-envelope": ["log_envelope"],
+}
+
+
+def _require(stage: Stage, wanted: dict[str, Any], source: str) -> None:
+    for name, value in wanted.items():
+        if (stored := getattr(stage, name)) != value:
+            raise ValueError(
+                f"its {stage.kind} stage gives {name} as {stored!r:.60}, but {source} {value!r:.60}"
+            )
+
+
+def check_input(stage: Stage, takes: Stream) -> None:
+    """Raise a ValueError unless the stage is sized for this stream."""
+    if isinstance(stage, Filter):
+        _check_taps(stage)
+        return
+    if isinstance(stage, Shifter):
+        check_ranges(stage, guard_bits=(0, 2))
+        if stage.parts not in ((0,), (1,), (0, 1)):
+            raise ValueError(f"a shifter's parts are 0 for I and 1 for Q, not {stage.parts!r:.40}")
+    _require(stage, _from_stream(stage, takes), "the stream that it takes has")
+
+
+def _check_taps(stage: Filter) -> None:
+    bits = signed_bits(*stage.coefficients, *(stage.i_coefficients or ()))
+    if (transition := getattr(stage, "transition", None)) is not None and transition <= 0:
+        raise ValueError(f"a filter's transition must be above 0, not {transition}")
+    if not isinstance(stage, Resampler):
+        # A tap's negative may need one bit more than the tap that was loaded or imported.
+        check_ranges(stage, coefficient_bits=(max(bits - 1, 1), 64), coefficient_shift=(0, 62))
+        return
+    _require(stage, {"coefficient_bits": bits}, "its taps need")
+    if stage.output == "each" and any(stage.coefficients):
+        raise ValueError("a low-pass has real taps, so its coefficients must all be 0")
+
+
+def _from_stream(stage: Any, takes: Stream) -> dict[str, Any]:
+    if isinstance(stage, Shifter):
+        takes = takes.finer(-stage.guard_bits)
+    wanted: dict[str, Any] = {"lanes": takes.lanes, "channels": takes.channels, "bits": takes.bits}
+    if isinstance(stage, Carrier):
+        wanted |= {"peak": takes.magnitude, "peaks": (), "is_real": not takes.is_complex}
+    elif isinstance(stage, Shifter | Detecting):
+        # With no bound stored, the stage allows for any value of its width.
+        wanted |= (
+            {"peaks": ()} if stage.peak is None else {"peak": takes.peak, "peaks": takes.peaks}
+        )
+    elif isinstance(stage, Cic):
+        wanted |= {"peak": max(takes.field_peaks), "parts": takes.parts}
+    elif isinstance(stage, DcBlock):
+        wanted |= {"lanes": takes.channel_lanes, "parts": takes.parts}
+    elif isinstance(stage, LogEnvelope):
+        wanted |= {"parts": takes.parts}
+    elif isinstance(stage, Unwrap):
+        wanted |= {"phase_bits": takes.fields[-1].bits}
+    elif isinstance(stage, Trim):
+        wanted |= {"sample_bits": sum(field.bits for field in takes.fields)}
+    elif isinstance(stage, Combine):
+        make = Combine.of_paths if stage.adds else Combine.of_fields
+        wanted |= dataclasses.asdict(make(takes, stage.scale, stage.rounding))
+    return {f.name: wanted[f.name] for f in dataclasses.fields(stage) if f.name in wanted}
+
+
+def check_flags(design: Design) -> None:
+    """Raise a ValueError unless a converter's or a low-pass's stages do what its flags say."""
+    spec = design.spec
+    if not any(isinstance(each, Resampler) for each in design.filters):
+        return
+    _check_kinds(spec, design.stages)
+    names = [field.name for field in design.outputs]
+    if names != _FIELDS_OF_OUTPUT.get(spec.output, [spec.output]):
+        raise ValueError(f"its stages give {' and '.join(names)}, and its output is {spec.output}")
+    first = design.outputs[0]
+    if first.is_amplitude and first.scale != 2.0**-spec.fraction_bits:
+        raise ValueError(f"its stages do not keep {spec.fraction_bits} fraction_bits")
+    if names[-1] == "phase" and design.outputs[-1].bits != spec.phase_bits + spec.turn_bits:
+        raise ValueError("its phase is not as wide as its phase_bits and turn_bits together")
+    for stage, takes in zip(design.stages, design.streams, strict=False):
+        _require(stage, _from_flags(stage, takes, design), "its flags give")
+    if spec.lowpass:
+        _check_low_pass(design)
+
+
+def _check_low_pass(design: Design) -> None:
+    """The file stores no figure for this filter, but the summary says that it meets its goal."""
+    fir = design.filters[-1]
+    assert isinstance(fir, Resampler) and fir.tap_band
+    cic = design.stages[design.stages.index(fir) - 1]
+    factor, order = (cic.factor, cic.order) if isinstance(cic, Cic) else (1, 0)
+    reached = (
+        Mask(fir.tap_band, fir.transition, factor, order).levels(fir.complex_taps).rejection_db
+    )
+    if reached < design.spec.goal_db - 0.1:
+        raise ValueError(f"its low-pass's i_coefficients reach {reached:.1f} dB, below its goal")
+
+
+def _check_kinds(spec: Spec, stages: Sequence[Stage]) -> None:
+    has_mixer = spec.carrier is not None and bool(spec.carrier or spec.tunable or spec.angle)
+    counts: dict[str, tuple[type, int]] = {
+        "dc_block": (DcBlock, spec.dc_block),
+        "iq_trim": (IqTrim, spec.iq_trim),
+        "carrier": (Carrier, has_mixer),
+        "shift": (Shifter, has_mixer + spec.mixes),
+        "packets": (Trim, bool(spec.packets) + _has_second_trim(spec, stages)),
+    }
+    if bool(spec.lowpass) != any(isinstance(s, Resampler) and s.output == "each" for s in stages):
+        raise ValueError("its stages and its flag lowpass disagree")
+    for flag, (kind, count) in counts.items():
+        if sum(isinstance(stage, kind) for stage in stages) != count:
+            raise ValueError(f"its stages and its flag {flag} disagree")
+
+
+def _has_second_trim(spec: Spec, stages: Sequence[Stage]) -> bool:
+    """With `--dma`, version 0.1.0 gave packets to the stages ahead of a low-pass as well."""
+    return bool(spec.lowpass and spec.dma) and sum(isinstance(s, Trim) for s in stages) == 2
+
+
+def _from_flags(stage: Stage, takes: Stream, design: Design) -> dict[str, Any]:
+    spec = design.spec
+    if isinstance(stage, Shifter):
+        wanted = _of_shifter(stage, takes, spec)
+        if _has_second_trim(spec, design.stages) and stage.cycle is None:
+            del wanted["cycle"]
+        return wanted
+    if isinstance(stage, Filter):
+        return _of_filter(stage, design)
+    if isinstance(stage, Detecting):
+        output = "envelope" if spec.output == "log-envelope" else spec.output
+        precision = takes.precision
+        if spec.output_bits:
+            precision = min(spec.input_bits + spec.fraction_bits, spec.output_bits)
+        return {"output": output, "phase_bits": spec.phase_bits, "precision": precision}
+    if isinstance(stage, LogEnvelope):
+        full_scale = spec.input_bits - 1 - round(math.log2(takes.fields[0].scale))
+        levels = {"log_bits": spec.log_bits, "range_db": spec.dynamic_range}
+        return levels | {"full_scale_log2": full_scale}
+    if isinstance(stage, CicInterpolator | Combine):
+        return {"rounding": spec.rounding}
+    if isinstance(stage, Trim) and not _has_second_trim(spec, design.stages):
+        return {"framing": chain_framing(design.spec)}
+    if isinstance(stage, Saturate):
+        most = (spec.output_bits or 0) + takes.bits_below(spec.fraction_bits)
+        fields = takes.fields
+        widths = (min(f.bits, most) if f.is_amplitude else f.bits for f in fields)
+        widths = (most,) if fields[0].name == "frequency" else widths
+        return {"widths": tuple(widths)}
+    return {}
+
+
+def _of_shifter(stage: Shifter, takes: Stream, spec: Spec) -> dict[str, Any]:
+    angle = (spec.angle or 0) / 360
+    if isinstance(stage, Carrier):
+        cycles = (spec.carrier or 0) / spec.fs
+        wanted = {"step": phase_step(cycles), "angle": phase_step(-angle), "tunable": spec.tunable}
+        wanted |= {"cycle": None if spec.tunable else small_fraction(cycles), "guard_bits": 0}
+        wanted |= {"decimate": 1, "parts": (0, 1), "rate_name": "fs"}
+    else:
+        # Ahead of a low-pass, a shifter knows nothing of packets or of the later decimation.
+        decimate = round(spec.high_rate / takes.rate)
+        cycle = small_fraction((spec.shift or 0) / (spec.high_rate / decimate))
+        is_uneven = spec.tunes_shift or (not spec.lowpass and cycle_of(spec) is None)
+        wanted = {"step": phase_step((spec.shift or 0) / spec.high_rate), "decimate": decimate}
+        wanted |= {"cycle": None if is_uneven else cycle}
+        wanted |= {"angle": phase_step(angle * (spec.carrier is None))}
+        wanted |= {"parts": {"real": (0,), "q": (1,)}.get(spec.output, (0, 1))}
+        wanted |= {"rate_name": f"{spec.interpolate} fs" if spec.interpolate > 1 else "fs"}
+        wanted |= {"tunable": spec.tunes_shift}
+    return wanted | {"has_registers": wanted["tunable"] and spec.has_registers}
+
+
+def _of_filter(stage: Filter, design: Design) -> dict[str, Any]:
+    spec = design.spec
+    if not isinstance(stage, Resampler):
+        same = ("fraction_bits", "rounding", "sideband", "reload", "q_only", "paths")
+        return {name: getattr(spec, name) for name in same} | {"band": spec.band or stage.band}
+    is_low_pass = spec.lowpass and stage is design.filters[-1]
+    is_last = not any(isinstance(each, CicInterpolator) for each in design.stages)
+    return {
+        "band": (-(spec.lowpass or 0), spec.lowpass) if is_low_pass else spec.kept_band,
+        "rounding": spec.rounding if is_last else "half-even",
+        **{"sideband": "upper", "reload": False, "q_only": False, "paths": ((0, 0),)},
+    }
