@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .clashes import ONE_FILTER_RATIO, REFUSED_BY, refuse_clashes
+from .common.legacy import LegacySpec
 from .common.names import module_name, suggestion
 from .common.options import (
     decibels,
@@ -56,7 +57,7 @@ def _tap_source(value: Any) -> str | tuple[Any, ...]:
 
 @suggests_fields
 @dataclass(frozen=True, kw_only=True)
-class Spec:
+class Spec(LegacySpec):
     """A checked specification. Text such as `fs="48k"` or `band="300:3400"` is accepted too."""
 
     # fmt: off

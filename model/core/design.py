@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self, final
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.legacy import LegacyDesign
 from ..common.response import Band
 from ..common.words import Range, word_range
 from ..filters.filter import Filter
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
 
 @final
 @dataclass(frozen=True, init=False)
-class Design:
+class Design(LegacyDesign):
     """The integers of a core. `coefficients` and its kin are those of the main filter.
 
     Give it one filter, and the flags supply that filter's settings and the stages around it. Give
@@ -352,11 +353,3 @@ class Design:
     @property
     def coefficient_bits(self) -> int:
         return self.main_filter.coefficient_bits
-
-    if not TYPE_CHECKING:
-        # Users' programs may read any attribute of the main filter here. The type checker does not
-        # see this, so our own code has to say which filter it means.
-        def __getattr__(self, name):
-            if name.startswith("_") or hasattr(type(self), name) or "stages" not in vars(self):
-                raise AttributeError(f"a Design has no attribute {name!r}")
-            return getattr(self.main_filter, name)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..adders.graph import Graph
 from ..chip import Estimate
+from ..common.legacy import LegacyPlan
 from ..common.words import whole_bytes
 from ..filters.architecture import Architecture, Options
 from ..filters.filter import Filter
@@ -38,7 +39,7 @@ class Layout(NamedTuple):
 
 
 @dataclass(frozen=True, init=False)
-class Plan:
+class Plan(LegacyPlan):
     """How a design is built. Its ports, timing and counts follow from these fields."""
 
     design: Design

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost, line_cost
+from ..common.legacy import given_a_spec
 from ..common.units import Rows, format_frequency
 from ..common.words import check_ranges, checked_integers, saturate, word_range
 from ..spec import Spec
@@ -81,6 +82,7 @@ class DcBlock(PlainStage):
         line = line_cost(chip, [self.channels - 1], 2 * bits + self.shift)
         return [(self.lanes * words, 0, 0), line] * self.parts
 
+    @given_a_spec
     def describe(self, takes: Stream, fs: float) -> Rows:
         corner = format_frequency(takes.rate / math.tau / 2**self.shift, fs)
         return [("DC block", f"corner at {corner}; time constant {2**self.shift} samples")]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost
+from ..common.legacy import LegacyDetector
 from ..common.units import Rows
 from ..common.words import check_ranges, checked_integers, signed_bits, word_range, wrapped_to
 from ..spec import Spec
@@ -27,7 +28,7 @@ _FIELDS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Detecting(OnVectors):
+class Detecting(OnVectors, LegacyDetector):
     """What every variant of the detector takes and gives."""
 
     output: str = "polar"

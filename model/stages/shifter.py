@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost, flip_flop_cost, line_cost
+from ..common.legacy import LegacyShifter, given_a_spec
 from ..common.units import Rows, format_frequency
 from ..common.words import check_range, checked_integers, signed_bits, word_range
 from ..spec import Spec
@@ -40,7 +41,7 @@ def cycle_of(spec: Spec) -> Fraction | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shifter(OnVectors):
+class Shifter(OnVectors, LegacyShifter):
     """Multiplies I + jQ of `bits` by exp(2j pi (n step + angle) / 2**32); n is 0 after reset."""
 
     step: int = 0
@@ -183,6 +184,7 @@ class Shifter(OnVectors):
         steps = (1 + self.is_of_format_1 + self.lanes) * PHASE_BITS
         return [(phases + 20, 0, 0), flip_flop_cost(chip, steps + waiting)]
 
+    @given_a_spec
     def describe(self, takes: Stream, fs: float) -> Rows:
         hertz = ((self.step / TURN + 0.5) % 1 - 0.5) * takes.rate * self.decimate
         shift = format_frequency(hertz, fs) + (" until tuned" if self.tunable else "")

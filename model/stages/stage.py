@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost
+from ..common.legacy import LegacyStage, given_a_spec
 from ..common.units import Rows
 from ..spec import Spec
 from .stream import Field, Stream
@@ -172,6 +173,7 @@ class Stage(ABC):
     @abstractmethod
     def model(self) -> StageModel: ...
 
+    @given_a_spec
     def describe(self, takes: Stream, fs: float) -> Rows:
         """Its rows of the summary. With an `fs` of 1, frequencies are fractions of it."""
         return []
@@ -198,7 +200,7 @@ class Stage(ABC):
         return dataclasses.replace(cast(Any, self), **shares)
 
 
-class PlainStage(Stage, Hardware):
+class PlainStage(Stage, Hardware, LegacyStage):
     """A stage that is built in only one way. A filter has several architectures instead."""
 
     lanes: int = 1
