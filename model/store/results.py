@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..common.files import StrPath, read_text
 from ..core.plan import Plan
 from .core_json import find_core, load_plan, plan_to_json, read_json
+from .old_verilog import warn_if_old
 
 # Each record, and the files that are made with it.
 _RECORDS = {
@@ -17,6 +18,7 @@ _RECORDS = {
     "prove.json": ("prove.vcd",),
     "report.json": ("report.html",),
 }
+_FIRST_GENERATOR = "hilbertgen 0.1.0"
 
 
 class StoredCore(NamedTuple):
@@ -30,7 +32,8 @@ class StoredCore(NamedTuple):
     @property
     def stamp(self) -> dict[str, str]:
         """What a record must hold to be about this core."""
-        stored = plan_to_json(self.plan) | {"rejection_db": None}
+        # A new version of hilbertgen must not outdate the results of a core that it only reads.
+        stored = plan_to_json(self.plan) | {"rejection_db": None, "generator": _FIRST_GENERATOR}
         del stored["inputs"]  # It follows from the rest, and format 1 records were made without it.
         description = json.dumps(stored)
         return {
@@ -59,6 +62,7 @@ def open_core(path: StrPath) -> StoredCore:
     file = find_core(path)
     plan = load_plan(file)
     verilog = read_text(file.with_suffix(".v"), "a core", 1 << 30)
+    warn_if_old(plan, verilog, str(file))
     vhdl = None
     if plan.design.spec.language == "vhdl" and file.with_suffix(".vhd").exists():
         vhdl = read_text(file.with_suffix(".vhd"), "a core", 1 << 30)
