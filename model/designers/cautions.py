@@ -12,6 +12,7 @@ from ..core.roundings import inner_error
 from ..filters.bandpass import PASSBAND_RIPPLE_DB, BandpassFilter
 from ..spec import Spec
 from .converter import rooms
+from .lowpass import fastest_rotation
 
 _RIPPLE = 1.1  # A gain up to this is ripple, which may clip at the very top.
 _SLACK_DB = 2 * PASSBAND_RIPPLE_DB  # A leak is measured against a tone that the ripple weakens.
@@ -128,7 +129,8 @@ def _folding(design: Design) -> Iterator[str]:
         elif straddles or (is_placed and not 0 <= low < half_rate):
             yield (
                 f"The {'shifted ' * is_placed}band, {format_band((low, high), spec.fs)}, does not "
-                "lie between 0 and half the output's rate, so in a real output it is mirrored."
+                "lie between 0 and half the output's rate, so in a real output it is mirrored: "
+                "move it with --shift, decimate by less, or use --output iq."
             )
 
 
@@ -190,6 +192,10 @@ def old_faults(design: Design) -> list[str]:
         )
     if design.conversion and spec.output == "sidebands" and spec.sideband == "lower":
         faults.append("its fields `upper` and `lower` are swapped")
+    is_slowed = spec.lowpass and _filtered_rate(design) < spec.fs
+    if is_slowed and 2 * fastest_rotation(spec) > _filtered_rate(design):
+        half = format_frequency(_filtered_rate(design) / 2, spec.fs)
+        faults.append(f"its detector takes any frequency beyond {half} for an alias")
     field = design.outputs[0]
     if spec.lowpass and field.name == "frequency" and spec.output_bits not in (None, field.bits):
         faults.append(f"its frequency has {field.bits} bits, whatever --output-bits says")

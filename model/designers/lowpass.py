@@ -1,5 +1,6 @@
 """`--lowpass`: a core with a detector, and then a CIC and a FIR on what that gives."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -65,6 +66,14 @@ def design_with_lowpass(
     raise ValueError(f"for --lowpass, {out_of_reach(spec, job)}")
 
 
+def fastest_rotation(spec: Spec) -> float:
+    """The highest frequency in Hz whose phase the detector must follow; 0 for an envelope."""
+    if spec.output not in ("phase", "frequency", "polar"):
+        return 0
+    edges = spec.kept_band if spec.band else (-spec.fs / 2, spec.fs / 2)
+    return max(abs(math.remainder(edge + (spec.shift or 0), spec.fs)) for edge in edges)
+
+
 def _front_ratios(spec: Spec) -> Iterator[int]:
     """How much of the decimation may come before the detector, the most first."""
     most = spec.decimate if spec.carrier is not None else ONE_FILTER_RATIO
@@ -73,6 +82,9 @@ def _front_ratios(spec: Spec) -> Iterator[int]:
     width = spec.band[1] - spec.band[0] if spec.band else spec.fs / 2
     # Neither the beat of two tones nor its second harmonic may alias into the low-pass's band.
     most = min(most, int(spec.fs / (2 * width + (spec.lowpass or 0))))
+    # A phase must move by under half a turn between the detector's samples.
+    if fastest := fastest_rotation(spec):
+        most = min(most, math.ceil(spec.fs / (2 * fastest)) - 1)
     return (ratio for ratio in range(max(most, 1), 0, -1) if spec.decimate % ratio == 0)
 
 

@@ -130,6 +130,8 @@ def describe(plan: Plan) -> Rows:
     elif framing.packets and framing.longest_pause:
         span = "the last input that an output needs to that output"
     filters = "FIR" + "s" * (len(plan.architectures) > 1) if plan.design.is_chain else "filter"
+    if spec.avoids_multipliers and plan.multipliers:
+        filters += "; the multipliers are made of adders"
     return [
         *describe_design(plan.design),
         (

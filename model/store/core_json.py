@@ -178,7 +178,7 @@ def load_plan(path: StrPath) -> Plan:
     except KeyError as error:
         raise ValueError(f"{file} is damaged: {error} is missing or unknown") from None
     except (ValueError, TypeError, AttributeError, IndexError, ArithmeticError) as error:
-        raise ValueError(f"{file} is damaged: {error}") from None
+        raise ValueError(f"{file} is damaged: {error}. {_MEND}") from None
 
 
 def _is_exact(document: dict[str, Any]) -> bool:
@@ -191,7 +191,7 @@ def _check_figures(document: dict[str, Any], plan: Plan) -> None:
     if not plan.keeps_pace:
         raise ValueError(
             f"it gives clocks_per_beat as {plan.clocks_per_beat}, but its design has a stage that "
-            f"needs more. {_MEND}"
+            "needs more"
         )
     actual = {"burst": 1} | json.loads(json.dumps(plan_to_json(plan)))
     # A file with no graph gets a new one, whose figures are its own.
@@ -199,10 +199,16 @@ def _check_figures(document: dict[str, Any], plan: Plan) -> None:
     keys = document.keys() - _NOT_FIGURES if _is_exact(document) else set(_FIGURES)
     for key in sorted(keys - ({"latency", "adders", *_GRAPHS} if lacks_graph else set())):
         if key in document and not _agrees(document[key], actual.get(key), key):
-            raise ValueError(
-                f"it gives {key} as {document[key]!r:.80}, but its design has "
-                f"{actual.get(key)!r:.80}. {_MEND}"
-            )
+            key, stated, own = _first_difference(key, document[key], actual.get(key))
+            raise ValueError(f"it gives {key} as {stated!r:.80}, but its design has {own!r:.80}")
+
+
+def _first_difference(name: str, stated: Any, own: Any) -> tuple[str, Any, Any]:
+    """Narrow two lists of one length down to the first entries that differ."""
+    if isinstance(stated, list) and isinstance(own, list) and len(stated) == len(own):
+        at = next(at for at, pair in enumerate(zip(stated, own, strict=True)) if pair[0] != pair[1])
+        return _first_difference(f"{name}[{at}]", stated[at], own[at])
+    return name, stated, own
 
 
 def _agrees(stated: Any, actual: Any, key: str) -> bool:

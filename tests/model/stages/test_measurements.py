@@ -7,7 +7,7 @@ import pytest
 from hilbertgen.model import Model, compute, load_plan
 from hilbertgen.model.designers.cautions import cautions
 from hilbertgen.sim import verify
-from support import SMALL, designed, generated, run_bench
+from support import SMALL, cosine, designed, generated, run_bench
 
 WIDE = {"fs": 1000, "band": (100, 400), "optimize": "none"}
 NARROW = {"fs": 1000, "carrier": 231.7, "band": (-20, 20)}
@@ -123,3 +123,13 @@ def test_a_core_is_stored_in_format_3_and_passes_its_bench(tmp_path, name):
 def test_a_core_passes_the_regression(tmp_path, name):
     generated(tmp_path, **CORES[name])
     assert verify(tmp_path).failures == []
+
+
+@pytest.mark.parametrize("shift", [None, "-5k"])
+def test_a_low_passed_frequency_is_right_over_the_whole_band(shift):
+    fields = {"fs": "20k", "band": "3k:7k", "rejection": 40, "optimize": "none", "shift": shift}
+    made = designed(**fields, output="frequency", lowpass=300, decimate=10)
+    assert made.filters[0].decimate == (2 if shift else 1)
+    for hertz in (3200, 5100, 6800):
+        read = compute(made, cosine(hertz / 20e3, 2000))[-20:].mean() * made.outputs[0].scale
+        assert read == pytest.approx(hertz + (made.spec.shift or 0), abs=1)
