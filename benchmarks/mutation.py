@@ -5,10 +5,13 @@ All mutants share one netlist, so it is compiled once. They meet the scenarios a
 under random stimulus, to see whether it behaves differently at all.
 
 `resets` deletes the reset of each register in turn, and none that matters may survive. Then
-`proof_mutation.py` scores `prove`. Give `regression`, `kinds`, `resets` or `prove` to run one part.
+`proof_mutation.py` scores `prove`. Give `regression`, `kinds`, `converters`, `resets` or `prove` to
+run one part. A mutant of a core with registers also meets the bus's bench, and one of a
+converter the long runs.
 """
 
 import ctypes
+import os
 import re
 import sys
 import tempfile
@@ -18,8 +21,10 @@ from pathlib import Path
 
 from hilbertgen.boards import generate
 from hilbertgen.model import Spec
-from hilbertgen.sim.bench.checker import Outcome, exercise
+from hilbertgen.sim.bench.checker import BUS_INPUTS, Outcome, exercise
+from hilbertgen.sim.bench.cocotb_runner import run_bench
 from hilbertgen.sim.bench.scenarios import scenarios
+from hilbertgen.sim.long_run import long_runs, needs_long_run
 from hilbertgen.sim.tools.runner import yosys
 from hilbertgen.sim.tools.verilate import compile_model
 
@@ -27,10 +32,12 @@ CLOCKS_FOR_SURVIVORS = 1_000_000
 INPUTS = (
     *("rst", "s_axis_tdata", "s_axis_tvalid", "m_axis_tready", "s_axis_tlast"),
     *("s_axis_tune_tdata", "s_axis_tune_tvalid", "s_axis_reload_tdata", "s_axis_reload_tvalid"),
+    *(f"s_axi_{name}" for name in BUS_INPUTS),
 )
 OUTPUTS = (
     *("s_axis_tready", "m_axis_tdata", "m_axis_tvalid", "m_axis_tlast", "m_axis_tuser"),
     *("s_axis_tune_tready", "s_axis_reload_tready"),
+    *("s_axi_awready", "s_axi_arready", "write_answer", "read_answer"),
 )
 MAIN = {"taps": 31, "band": (0.05, 0.45), "optimize": "none"}
 SMALL = MAIN | {"taps": 11, "band": (0.1, 0.4)}
@@ -48,6 +55,17 @@ OTHER_CORES = {
     "table shift": SMALL | {"shift": 0.1234, "mixer": "table"},
     "polar": SMALL | {"output": "polar"},
     "log envelope": SMALL | {"output": "log-envelope"},
+}
+DOWN = {"fs": 1e3, "carrier": 231.7, "band": (8, 25), "decimate": 12, "rejection": 40}
+UP = {"fs": 1e3, "band": (-200, 200), "complex_input": True, "interpolate": 6, "rejection": 40}
+CONVERTER_CORES = {
+    "down-converter": DOWN | {"clock": 1e3, "tunable": True, "output": "real"},
+    "down, with shared adders": DOWN | {"clock": 16e3, "channels": 2},
+    "up-converter": UP | {"clock": 6e3},
+    "low-pass": SMALL | {"output": "envelope", "lowpass": 0.01, "decimate": 16, "rejection": 20},
+    "bus": SMALL
+    | {"taps": 3, "arch": "parallel", "control": "axi-lite", "reload": True, "tunable": True}
+    | {"channels": 2, "mixer": "cordic", "input_bits": 8, "output_bits": 8},
 }
 SLOW = {"fs": 1e3, "clock": 1e6}
 IIR = {"filter": "iir", "band": (0.1, 0.4), "rejection": 30}
@@ -120,6 +138,30 @@ def first_failure(*arguments):
     return next(failures(*arguments), None)
 
 
+def missed_by_the_rest(plan, netlist, mutants):
+    """Give each mutant to the bus's bench, or to the long runs.
+
+    It is read from a file, so that their simulators too are compiled only once.
+    """
+    os.environ["COCOTB_TEST_FILTER"] = "registers"
+    port = r"(input|wire|input wire) \[15:0\] mutant[,;]|, mutant(?=\);)"
+    with tempfile.NamedTemporaryFile("w") as file:
+        reads = f'reg [15:0] numbers [0:0]; initial $readmemh("{file.name}", numbers);'
+        reads += " wire [15:0] mutant = numbers[0];"
+        sources = {"core.v": re.sub(port, "", netlist).replace(");\n", f");\n{reads}\n", 1)}
+        for mutant in (0, *mutants):
+            Path(file.name).write_text(f"{mutant:x}")
+            if plan.registers:
+                outcomes = run_bench(plan, sources, "verilator", 1, None)
+            else:
+                outcomes = long_runs(plan, sources, 1)
+            found = [each.failure for each in outcomes if each.failure]
+            if found and not mutant:
+                raise SystemExit(f"the core fails with no mutation: {found[0]}")
+            if mutant and not found:
+                yield mutant
+
+
 def compiled(netlist):
     main = Path(__file__).with_name("mutants.cpp").read_text()
     flags = [
@@ -148,6 +190,8 @@ def score(label, fields, mutate):
     survivors = [
         n for n in range(1, len(descriptions) + 1) if not first_failure(library, plan, bursts, n)
     ]
+    if plan.registers or needs_long_run(plan):
+        survivors = list(missed_by_the_rest(plan, netlist, survivors))
     for mutant in survivors:
         clock = library.first_difference(mutant, ctypes.c_int64(CLOCKS_FOR_SURVIVORS))
         missed += clock >= 0
@@ -168,7 +212,8 @@ def score(label, fields, mutate):
 PARTS = {
     "regression": (FIR_CORES, partial(mutated, count=250), 0.98),
     "kinds": (OTHER_CORES, partial(mutated, count=60), 0.98),
-    "resets": (FIR_CORES | OTHER_CORES | SCHEDULED_CORES, without_resets, 1),
+    "converters": (CONVERTER_CORES, partial(mutated, count=60), 0.98),
+    "resets": (FIR_CORES | OTHER_CORES | SCHEDULED_CORES | CONVERTER_CORES, without_resets, 1),
 }
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """Runs that are too long for cocotb, so that the Verilated core runs from a C++ loop.
 
-One fills a converter's filters, which can take millions of clocks. Another checks a netlist.
+They fill a converter's filters, which can take millions of clocks, and they check a netlist.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -19,12 +20,18 @@ from .bench.scenarios import most_samples
 from .rtl import Rtl
 
 _CHUNK_SAMPLES = 1 << 17
+_PLAYED_CLOCKS, _RESET_CLOCKS = 300_000, 3_000_000
+_FEWEST_RESETS, _MOST_RESETS = 30, 400
 _TUNED_BITS = 12  # Only a tuning word's low bits change, so that the tone stays in the band.
 
 
 def needs_long_run(plan: Plan) -> bool:
-    most = most_samples(plan)
-    return most is not None and most < 2 * plan.design.memory_samples
+    """Whether the cocotb bench has time for only a few of this core's outputs."""
+    return most_samples(plan) is not None
+
+
+def is_filled_only_by_long_run(plan: Plan) -> bool:
+    return (most_samples(plan) or math.inf) < 2 * plan.design.memory_samples
 
 
 def filling_scans(plan: Plan) -> int:
@@ -32,8 +39,47 @@ def filling_scans(plan: Plan) -> int:
     return plan.design.memory_samples + 16 * plan.design.decimation
 
 
-def long_run(plan: Plan, sources: Mapping[str, str], seed: int) -> Outcome:
-    return played(plan, Rtl(plan, sources, seed=seed + 1), "long_run", filling_scans(plan), seed)
+def _clocks_per_scan(plan: Plan) -> int:
+    return plan.clocks_per_beat * plan.design.takes.scan_beats
+
+
+def long_runs(plan: Plan, sources: Mapping[str, str], seed: int) -> list[Outcome]:
+    """A fault in a low bit seldom changes a rounded output, so a quick core gives thousands."""
+    rtl = Rtl(plan, sources, seed=seed + 1)
+    scans = max(filling_scans(plan), _PLAYED_CLOCKS // _clocks_per_scan(plan))
+    return [played(plan, rtl, "long_run", scans, seed), _with_resets(plan, rtl, seed)]
+
+
+def _with_resets(plan: Plan, rtl: Rtl, seed: int) -> Outcome:
+    """Reset at many points in the making of an output, and play the same noise after each.
+
+    The noise fills the filters if there is time, since their first outputs are too small to show
+    what a reset left behind.
+    """
+    design = plan.design
+    rng = np.random.default_rng(seed)
+    frames = max(_RESET_CLOCKS // _FEWEST_RESETS // (_clocks_per_scan(plan) * design.decimation), 2)
+    scans = design.decimation * min(frames, -(-design.memory_samples // design.decimation) + 2)
+    samples = stimulus.noise_then_tone(design, np.arange(scans), scans, rng)
+    wanted = Model(design).process(design.port_codes(samples))
+    resets = min(_RESET_CLOCKS // (scans * _clocks_per_scan(plan)), _MOST_RESETS)
+    outcome, before = Outcome("long_resets"), rtl.clocks
+    try:
+        rtl.reset(0)
+        for count in range(max(resets, 2)):
+            got = rtl.process(samples)
+            # Its last outputs may still be on their way.
+            if not np.array_equal(got, wanted[: len(got)]):
+                raise Mismatch("the outputs that follow a reset are not the model's")
+            outcome.samples += len(got)
+            # The first scan of a group starts an output. Every other reset comes anywhere else.
+            beats = rng.integers(plan.schedule.inputs) if count % 2 else design.takes.scan_beats
+            rtl.process(samples[: beats * design.takes.lanes])
+            rtl.reset(count // 2 % plan.pipeline_clocks)
+    except Mismatch as mismatch:
+        outcome.failure = f"long_resets: {mismatch} (seed {seed})"
+    outcome.clocks = rtl.clocks - before
+    return outcome
 
 
 def played(plan: Plan, rtl: Rtl, name: str, scans: int, seed: int) -> Outcome:

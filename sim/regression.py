@@ -14,7 +14,7 @@ from ..model.store.core_json import dumps
 from ..model.store.results import StoredCore, open_core
 from .bench.checker import Outcome
 from .bench.scenarios import scenarios
-from .long_run import long_run, needs_long_run
+from .long_run import is_filled_only_by_long_run, long_runs, needs_long_run
 from .tools.simulators import bench_obstacle
 
 SIMULATORS = ("verilator", "icarus", "amaranth", "ghdl")
@@ -147,8 +147,8 @@ def regress(
         caveat = f"{caveat} Amaranth's simulator left the registers at rest.".strip()
     if needs_long_run(core.plan) and simulator == "verilator":
         with step("Filling its filters, in a long run"):
-            outcomes.append(long_run(core.plan, sources, seed))
-    elif needs_long_run(core.plan):
+            outcomes += long_runs(core.plan, sources, seed)
+    elif is_filled_only_by_long_run(core.plan):
         missed = "Only Verilator is fast enough to fill this core's filters; this run did not."
         log.warning("%s", missed)
         caveat = f"{caveat} {missed}".strip()

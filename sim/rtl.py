@@ -100,6 +100,11 @@ class Rtl:
         self._library.stream_write(self._stream, name == "taps", register.offset, word)
         return rows
 
+    def reset(self, idle_clocks: int) -> None:
+        """Reset the core for one clock, after that many more in which it is sent nothing."""
+        self._library.stream_reset(self._stream, ctypes.c_int64(idle_clocks))
+        self._packet_beats = 0
+
     @property
     def clocks(self) -> int:
         return self._library.stream_clocks(self._stream)

@@ -77,14 +77,21 @@ struct Stream {
 
 extern "C" {
 
-Stream* stream_open(int64_t seed) {
-    auto stream = new Stream;
+// Waits `idle` clocks, and then resets the core for one. What it gives meanwhile is dropped.
+void stream_reset(Stream* stream, int64_t idle) {
     int64_t discarded[OUTPUT_LANES * sizeof field_bytes];
-    stream->dice = seed * 0x9e3779b97f4a7c15;
+    while (idle--) stream->tick(discarded);
     stream->hold_in_reset(true);
     stream->tick(discarded);
     stream->hold_in_reset(false);
-    stream->tick(discarded);  // tready rises one clock after reset.
+    // tready rises one clock after reset. An output in that clock is left for stream_run to see.
+    if (!stream->top.m_axis_tvalid) stream->tick(discarded);
+}
+
+Stream* stream_open(int64_t seed) {
+    auto stream = new Stream;
+    stream->dice = seed * 0x9e3779b97f4a7c15;
+    stream_reset(stream, 0);
     return stream;
 }
 

@@ -68,6 +68,9 @@ class BusBench:
             for clocks in range(_ACCESS_CLOCKS):
                 await self._cut_off(register, clocks)
         await self._write_with_no_strobe()
+        beats = min(self._plan.latency + 40, _STREAM_CLOCKS // self._plan.clocks_per_beat)
+        for more in range(_ROUNDS):
+            await self._reset_in_mid_stream(beats + more)
         self._use_the_librarys_master()
         for _ in range(2):
             await self._restart()
@@ -94,11 +97,11 @@ class BusBench:
         ):
             self._outputs.append(int(dut.m_axis_tdata.value))
 
-    async def _restart(self) -> None:
+    async def _restart(self, clocks: int = 2) -> None:
         self._dut.s_axis_tvalid.value = 0
         if self._spec.backpressure:
             self._dut.m_axis_tready.value = 1
-        for level in (True, True, False, False):
+        for level in (*[True] * clocks, False, False):
             self._reset.value = int(level != self._is_low)
             await self._edge
         self._forget()
@@ -130,7 +133,25 @@ class BusBench:
         if register is self._taps:
             # A word that the reset let through would put the next set out of step.
             self._forget()
+            await self._stream()
+            await self._write(register.offset, b"\x01")
+            self._model.write("taps", 1)
             await self._load_taps()
+
+    async def _reset_in_mid_stream(self, beats: int) -> None:
+        """Samples that may saturate come at full speed, and a reset follows at once."""
+        plan = self._plan
+        low, high = plan.design.input_range
+        samples = np.array(self._rng.choices([low, high], k=beats * plan.design.takes.lanes))
+        for word in input_words(plan, stimulus.with_parts(plan.design, samples)):
+            self._dut.s_axis_tdata.value = word
+            for clock in range(plan.clocks_per_beat):
+                self._dut.s_axis_tvalid.value = int(clock == 0)
+                await self._edge
+        await self._restart(clocks=1)
+        await self._check_status()
+        await self._write_at_random()
+        await self._stream()
 
     async def _write_with_no_strobe(self) -> None:
         await self._restart()

@@ -13,7 +13,7 @@ from hilbertgen.model.common.progress import log
 from hilbertgen.model.spec import Spec
 from hilbertgen.sim import verify
 from hilbertgen.sim.tools.verilate import verilator
-from support import generated
+from support import designed, generated
 
 
 def draw(seed):
@@ -201,12 +201,19 @@ def measuring(fields, sometimes):
 
 SEEDS = range(145)
 CONVERTERS = {*range(120, 145), *range(228, 235)}
-QUICK = (1, 2, 3)  # Seed 0 is a serial DFT in VHDL, which takes GHDL minutes.
+# Seed 0 is a serial DFT in VHDL, which takes GHDL minutes.
+QUICK = (1, 2, 3, 72, 123, 132, 142)
 
 
 def test_the_draws_use_every_flag():
     drawn = {flag for seed in SEEDS for flag in draw(seed)}
     assert drawn == {field.name for field in dataclasses.fields(Spec)}
+
+
+def test_the_quick_draws_have_converters_a_cic_a_low_pass_and_the_bus():
+    drawn = [draw(seed) for seed in QUICK]
+    assert {"carrier", "interpolate", "lowpass", "control"} <= set().union(*drawn)
+    assert "cic-decimator" in [stage.kind for stage in designed(**draw(132)).stages]
 
 
 HINT = r"(?:[gG]ive|needs|, or|Use|Try) ((?:--[a-z-]+ (?:[\d.]+[kMG]?|[a-z-]+)(?: and | )?)+)"
