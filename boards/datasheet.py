@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from ..gateware.output.templating import fill
 from ..model.common.units import Rows, with_prefix
 from ..model.core import drawing
-from ..model.core.design import Design
+from ..model.core.design import Design, lone_filter
 from ..model.reports.summary import describe
 from ..model.store.results import StoredCore
 from ..sim.tone import Tone
@@ -47,7 +47,7 @@ def _tone_title(tone: Tone, design: Design) -> str:
         down = tone.marks[0][1] - tone.marks[1][1]
         return f"{played}\nWorst visible image: {down:.1f} dB down"
     which = "Worst image" if design.interpolation > 1 else "Image"
-    which = "Strongest other line" if design.is_chain else which
+    which = which if lone_filter(design) else "Strongest other line"
     return f"{played}\n{which} {tone.image_db} dB down"
 
 

@@ -108,7 +108,7 @@ def _steps(plan: Plan, names: list[str]) -> list[Step]:
             port = ""
         elif gives.parts <= 2:
             names = [each.label for each in gives.fields]
-        if design.is_chain and stage.ratio != 1:
+        if stage.ratio != 1:
             port += f", to {format_rate(gives.rate, design.spec.fs)}"
         steps += [Step([[(title, detail + port)]], names) for title, detail in stage.boxes()]
     return steps

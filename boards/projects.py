@@ -67,8 +67,7 @@ def project_files(core: StoredCore, target: Target) -> tuple[dict[str, Any], lis
     plan = core.plan
     verilog = core.verilog
     if plan.name == "top":  # The project's own top level has that name.
-        spec = dataclasses.replace(plan.design.spec, name="top_core")
-        plan = dataclasses.replace(plan, design=dataclasses.replace(plan.design, spec=spec))
+        plan = dataclasses.replace(plan, design=plan.design.with_flags(name="top_core"))
         verilog = re.sub(r"(?m)^module top\b", "module top_core", verilog)
     # Fixed names, so that no core's name can collide with the project's own files.
     platform.add_file("core.v", verilog)

@@ -28,7 +28,7 @@ def chosen_target(core: StoredCore, board: str | type | None, device: str | None
             f"the core is made for {CELL_FAMILIES[cells]} cells, which {target.name} lacks: "
             "generate it again for that target, or without --primitives"
         )
-    options = core.plan.main_architecture.options
+    options = core.plan.architectures[0].options
     if options.cascade_slices > target.chip.dsp_column:
         raise ValueError(
             f"the core may have {options.cascade_slices} DSP slices on one cascade, and a column "

@@ -7,6 +7,7 @@ from itertools import combinations
 from .chip import ANY_CHIP, Chip, worth
 from .common.progress import log
 from .common.units import at_least, with_prefix
+from .core.design import lone_filter
 from .core.plan import Plan
 from .filters.architecture import MORE_LANES
 from .filters.kinds import ARCHITECTURES
@@ -31,17 +32,17 @@ def advice(plan: Plan, chip: Chip | None) -> str:
     """What would make a core that is too big fit."""
     design = plan.design
     spec = plan.design.spec
-    stage = plan.main_architecture.stage
-    for rival in (
-        ARCHITECTURES[type(stage)] if chip and spec.has_rate and not design.is_chain else ()
-    ):
+    built = plan.main_architecture
+    stage = built.stage
+    has_rivals = chip and spec.has_rate and lone_filter(design)
+    for rival in ARCHITECTURES[type(stage)] if has_rivals else ():
         for clocks in rival.cheaper_spacings(stage, chip or ANY_CHIP):
             clock = spec.fs * spec.scan_beats * clocks
             option = lay_out(design, rival.name, chip, 0, clock)
             is_within_reach = clock < clock_rate(design, 2, chip or ANY_CHIP)
             if is_within_reach and spec.accepts(arch=rival.name) and not shortfalls(option, chip):
                 return f"--arch {rival.name} --clock {at_least(clock, '')} is estimated to fit."
-    ways = _accepted(spec, plan.main_architecture.ways_to_shrink())
+    ways = _accepted(spec, built.ways_to_shrink())
     if "--arch shift-add" in ways and shortfalls(lay_out(design, "shift-add", chip, 0), chip):
         ways.remove("--arch shift-add")
     ways += ["a lower --rejection", "a band further from 0 and fs/2", "fewer --input-bits"]

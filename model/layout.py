@@ -17,7 +17,7 @@ from .chip import (
     total_cost,
     worth,
 )
-from .core.design import Design
+from .core.design import Design, lone_filter
 from .core.plan import Plan
 from .filters.architecture import Architecture, Options
 from .filters.filter import Filter
@@ -70,10 +70,12 @@ def lay_out(
     """
     spec = design.spec
     clocks = clocks_per_beat(spec, clock or known_clock(spec, chip))
-    if design.is_chain and spec.arch == "parallel" and not spec.clock:
-        clocks = design.interpolation
-    elif design.is_chain and (clocks is not None or spec.arch != "serial"):
-        clocks = max(clocks or 0, design.interpolation)
+    if not lone_filter(design):
+        # Filters in a row are sized for the clocks that each has, and an output takes one at least.
+        if spec.arch == "parallel" and not spec.clock:
+            clocks = design.interpolation
+        elif clocks is not None or spec.arch != "serial":
+            clocks = max(clocks or 0, design.interpolation)
     names = repeat(arch) if isinstance(arch, str) else iter(arch)
     architectures: list[Architecture[Any]] = []
     spacing = clocks
@@ -96,7 +98,7 @@ def lay_out(
 def _architecture(
     design: Design, stage: Filter, name: str, chip: Chip | None, clocks: int | None, work: int
 ) -> Architecture[Any]:
-    """In a chain, a filter that has no architecture of this name takes its cheapest."""
+    """Build one filter. If it has no architecture of this name, it takes its cheapest."""
     target = chip or ANY_CHIP
     kinds = ARCHITECTURES[type(stage)]
 
@@ -104,7 +106,7 @@ def _architecture(
         options = _options(design, kind, chip)
         return for_cells(kind, stage, options).chosen(stage, options, target, clocks, work)
 
-    if design.is_chain and name not in [kind.name for kind in kinds]:
+    if name not in [kind.name for kind in kinds]:
         suited = [kind for kind in kinds if kind.suits(stage, clocks)]
         if (clocks or 0) >= AMPLE_CLOCKS:
             suited = [kind for kind in suited if kind.name == "serial"] or suited
@@ -154,8 +156,8 @@ def _at_full_speed(design: Design, architectures: list[Architecture[Any]]) -> Pl
     def paced(clocks: int) -> Plan:
         return Plan(design=design, architectures=architectures, clocks_per_beat=clocks)
 
-    if not design.is_chain:
-        return paced(architectures[0].least_spacing)
+    if (quickest := paced(architectures[0].least_spacing)).keeps_pace and lone_filter(design):
+        return quickest
     enough = next(1 << bits for bits in count() if paced(1 << bits).keeps_pace)
     return paced(bisect_left(range(enough), True, 1, key=lambda n: paced(n).keeps_pace))
 

@@ -6,7 +6,7 @@ from .advice import advice, lanes_for, warn_of_clock
 from .chip import DSP_WORTH, Chip, worth
 from .common.progress import log, step
 from .common.units import at_least, plural, with_prefix
-from .core.design import Design
+from .core.design import Design, lone_filter
 from .core.plan import Plan
 from .filters.architecture import GRAPH_WORK
 from .filters.kinds import ARCHITECTURES
@@ -35,7 +35,7 @@ def plan(design: Design, chip: Chip | None = None) -> Plan:
     if any(each.searches for each in chosen.architectures) and (work := graph_work(chosen)):
         with step("Searching for the cheapest adder graph"):
             names = [each.name for each in chosen.architectures]
-            clock = planned_clock(design, chip) if design.is_chain else None
+            clock = None if lone_filter(design) else planned_clock(design, chip)
             chosen = replace(lay_out(design, names, chip, work, clock), reason=chosen.reason)
     if chip and (lacking := shortfalls(chosen, chip)):
         log.warning(
@@ -49,7 +49,7 @@ def graph_work(sketched: Plan) -> int:
     """How long the search for an adder graph may be."""
     spec = sketched.design.spec
     work = GRAPH_WORK * spec.effort
-    graphs = sketched.output_lanes * len(sketched.design.main_filter.paths)
+    graphs = sketched.output_lanes * len(sketched.design.filters[0].paths)
     # With thousands of adders, the work would not even pay for a second try.
     if 2 * sketched.adders > work // 5 * graphs:
         return 0
@@ -80,12 +80,10 @@ def sketch(design: Design, chip: Chip | None, hasty: bool = False) -> Plan:
             f"clock: give --clock {at_least(_least_clock(design, chip), '')}"
             + (f", or --lanes {lanes}" if lanes and _keeps_up_with(design, chip, lanes) else "")
         )
-    first, *others = kinds = ARCHITECTURES[type(design.main_filter)]
-    if spec.arch != "auto" or design.is_chain or not others:
-        clock = planned_clock(design, chip) if design.is_chain else None
-        made = lay_out(
-            design, spec.arch if others or design.is_chain else first.name, chip, 0, clock
-        )
+    only = lone_filter(design)
+    kinds = ARCHITECTURES[type(design.filters[0])]
+    if spec.arch != "auto" or not only or len(kinds) == 1:
+        made = lay_out(design, spec.arch, chip, 0, None if only else planned_clock(design, chip))
         if clocks is not None and made.clocks_per_beat > clocks:
             assert made.clock_needed
             raise ValueError(
@@ -97,7 +95,7 @@ def sketch(design: Design, chip: Chip | None, hasty: bool = False) -> Plan:
 
     clock = planned_clock(design, chip)
     clocks = clocks_per_beat(spec, clock)
-    only = design.main_filter.in_one_copy(design.takes.copies)
+    only = only.in_one_copy(design.takes.copies)
     suited = [kind.name for kind in kinds if kind.suits(only, clocks)]
     if hasty and "serial" in suited and only.multiplies > 64 and (clocks or 0) >= AMPLE_CLOCKS:
         suited = ["serial"]

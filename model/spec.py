@@ -10,6 +10,7 @@ from typing import Any
 
 from .clashes import ONE_FILTER_RATIO, REFUSED_BY, refuse_clashes
 from .common.legacy import LegacySpec
+from .common.limits import MAX_PIPELINE, MAX_RATIO, MAX_TAPS
 from .common.names import module_name, suggestion
 from .common.options import (
     decibels,
@@ -26,13 +27,10 @@ from .common.options import (
 )
 from .common.units import parse_frequency
 
-MAX_TAPS = 16383
 MAX_REJECTION_DB = 160
 DEFAULT_REJECTION_DB = 60.0
 DEFAULT_COEFF_BITS = 16
 DEFAULT_BLOCK = 1024
-MAX_PIPELINE = 4
-MAX_RATIO = 16384
 MAX_LANES = 32
 _SLOWEST_CLOCK_IN_HERTZ = 1e6
 _DETECTED = ("envelope", "log-envelope", "phase", "frequency", "polar")
@@ -163,7 +161,6 @@ class Spec(LegacySpec):
     name: str = option("hilbert", module_name, HARDWARE, "NAME",
         "Verilog module and file name (hilbert)")
 
-    # Formats 1 and 2 of NAME.json know only the flags above.
     carrier: float | None = option(None, parse_frequency, FILTER, "HZ",
         "move this frequency to 0 Hz first, and then filter and decimate; --band is relative to it")
     angle: float | None = option(None, degrees, STAGES, "DEGREES",
@@ -229,11 +226,6 @@ class Spec(LegacySpec):
             return self.band
         low, high = self.kept_band
         return self.carrier + low, self.carrier + high
-
-    @property
-    def needs_format_3(self) -> bool:
-        names = [field.name for field in dataclasses.fields(self)]
-        return bool(self.to_dict().keys() & names[names.index("name") + 1 :])
 
     @property
     def tap_files(self) -> list[str]:

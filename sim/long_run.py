@@ -11,7 +11,7 @@ import numpy as np
 from ..model.common.errors import Mismatch
 from ..model.common.words import word_range
 from ..model.core import stimulus
-from ..model.core.design import Design
+from ..model.core.design import Design, reload_words
 from ..model.core.golden import Model
 from ..model.core.plan import Plan
 from ..model.core.registers import writable
@@ -137,6 +137,6 @@ def _new_settings(design: Design, rng: np.random.Generator) -> Iterator[tuple[st
         if name.startswith("tune"):
             yield name, register.reset ^ int(rng.integers(1, 1 << _TUNED_BITS))
         elif name != "status":
-            count = design.main_filter.reload_words if name == "taps" else 1
+            count = reload_words(design) if name == "taps" else 1
             values = rng.integers(*word_range(register.bits), count, endpoint=True)
             yield from ((name, value) for value in values.tolist())

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.common.errors import Mismatch
 from ..model.common.progress import log
+from ..model.core.design import lone_filter
 from ..model.core.physical import physical_values
 from ..model.spec import Spec
 from ..model.stages.stream import ANGLES, LOGARITHM
@@ -55,7 +56,7 @@ def measure_tone(core: StoredCore) -> Tone | None:
     if count * design.takes.channels * plan.clocks_per_beat > _MOST_CLOCKS:
         return None
     low, high = design.band or (0.1 * spec.fs, 0.4 * spec.fs)
-    if design.is_chain:
+    if not lone_filter(design):
         return _converted_tone(core, count, points)
     # An odd bin spreads the rounding error over the whole spectrum.
     cycles = int((low + 0.23 * (high - low)) / spec.fs * period) | 1

@@ -14,7 +14,7 @@ from hilbertgen.boards import generate, load_report
 from hilbertgen.cli.arguments import parsers
 from hilbertgen.model import compute, load_plan, load_spec
 from hilbertgen.model.common.names import GENERATOR
-from hilbertgen.model.core.chain import STAGES
+from hilbertgen.model.stages.stage import STAGES
 from hilbertgen.model.store.core_json import plan_to_json
 from hilbertgen.model.store.results import open_core
 from members import lone_stages, objects, public_names, shape_of

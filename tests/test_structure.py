@@ -90,23 +90,24 @@ def test_only_their_own_files_and_the_tables_name_a_stage():
     assert (
         outside(
             named,
-            r"\w+/stages/.*|model/core/(chain|design|conversion|roundings)|gateware/chain"
-            r"|model/(designers|filters)/.*|model/store/stage_checks",
+            r"\w+/stages/.*|model/core/(recipe|design|conversion|roundings)"
+            r"|model/(designers|filters)/.*|model/store/stage_(checks|json)|gateware/filters/transposed",
         )
         == []
     )
 
 
 def test_only_their_own_files_and_the_tables_name_a_kind_of_filter():
-    named = importers(r"\w+/filters/(?!(kinds|filter|architecture|panel)$).*") | {
+    named = importers(r"\w+/filters/(?!(kinds|filter|path_filter|architecture|panel)$).*") | {
         module
         for module, tree in TREES.items()
         for node in ast.walk(tree)
         if isinstance(node, ast.Constant) and node.value in ("bandpass", "iir", "fft")
     }
-    tables = "model/(spec|clashes|core/(chain|leaks|conversion|roundings))"
-    tables += "|model/reports/(comparison|rivals)|model/(store/stage_checks|common/legacy)"
-    tables += "|gateware/chain"
+    tables = "model/(spec|clashes|core/(recipe|leaks|conversion|roundings))"
+    tables += (
+        "|model/reports/(comparison|rivals)|model/(store/(stage_checks|versions)|common/legacy)"
+    )
     assert outside(named, rf"\w+/(filters|designers|formal)/.*|{tables}") == []
 
 

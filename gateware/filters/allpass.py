@@ -10,9 +10,10 @@ from ..primitives.delay_line import DelayLines, in_twos
 from ..primitives.memory import ram, read, write
 from ..primitives.multiply import multiplied, product
 from ..primitives.pipeline import Beat, Pipeline
-from .controls import Controls
+from .paths import Controls, builds_path
 
 
+@builds_path(SideBySide, SharedMultiplier)
 def allpass_filter(
     pipe: Pipeline, beat: Beat, built: SideBySide | SharedMultiplier, controls: Controls
 ) -> Beat:

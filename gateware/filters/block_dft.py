@@ -15,7 +15,7 @@ from ..primitives.arithmetic import resized, rounded
 from ..primitives.memory import looked_up, ram, read, write
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
-from .controls import Controls
+from .paths import Controls, builds_path
 
 
 def _reversed(value: Value) -> Value:
@@ -63,6 +63,7 @@ class _Sequencer:
         return Mux(self.inverse, _reversed(index), index)
 
 
+@builds_path(InPlace)
 def block_filter(pipe: Pipeline, beat: Beat, built: InPlace, controls: Controls) -> Beat:
     dft = built.filter
     bits = dft.address_bits

@@ -14,9 +14,10 @@ from ..primitives.delay_line import DelayLines, in_twos, line_name
 from ..primitives.pipeline import Beat, Pipeline, PortWord
 from ..primitives.pulse import Pulse
 from ..primitives.slices import Slices, Term, Total
-from .controls import Controls
+from .paths import Controls, builds_path
 
 
+@builds_path(Cascaded)
 def cascaded_filter(pipe: Pipeline, beat: Beat, built: Cascaded, controls: Controls) -> Beat:
     fir = built.filter
     beat = in_twos(pipe, beat, fir.framing) if fir.framing.group_scans > 1 else beat

@@ -22,11 +22,12 @@ from ..primitives.pulse import in_a_burst
 from ..primitives.serial import accumulator, ring_count, silenced
 from ..primitives.slices import Slices, Term
 from ..primitives.sums import Bounded, summed
-from .controls import Controls
+from .paths import Controls, builds_path
 
 _TAP_SETS = 4  # The designed taps, and three loaded sets in rotation.
 
 
+@builds_path(Serial)
 def serial_filter(pipe: Pipeline, beat: Beat, built: Serial, controls: Controls) -> Beat:
     return _Serial(pipe, beat, built, controls).build(controls.load)
 

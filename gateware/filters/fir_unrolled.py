@@ -16,7 +16,7 @@ from ..primitives.bits import CONSTANTS, Bit, as_integer, bits_of, join
 from ..primitives.delay_line import DelayLines, in_twos, line_name
 from ..primitives.multiply import multiplied, product
 from ..primitives.pipeline import Beat, Pipeline, PortWord
-from .controls import Controls
+from .paths import Controls, builds_path
 
 _FOR_I = "i_"
 
@@ -30,6 +30,7 @@ def wants_inverted_input(built: Architecture[Any]) -> bool:
     )
 
 
+@builds_path(Unrolled, inverts=wants_inverted_input)
 def unrolled_filter(pipe: Pipeline, beat: Beat, built: Unrolled, controls: Controls) -> Beat:
     """I and Q of each kept lane, one beat per clock."""
     fir = built.filter

@@ -21,8 +21,8 @@ from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
 from ..primitives.serial import accumulator, silenced
-from .controls import Controls
-from .fir_unrolled import on_one_line
+from .fir_unrolled import on_one_line, wants_inverted_input
+from .paths import Controls, builds_path
 
 
 def _finished(pipe: Pipeline, masked: MaskedFilter, total: Value) -> Value:
@@ -33,6 +33,7 @@ def _finished(pipe: Pipeline, masked: MaskedFilter, total: Value) -> Value:
     return pipe.register(word, "q_rounded", signed(signed_bits(*masked.ranges[1])))
 
 
+@builds_path(Levels, inverts=wants_inverted_input)
 def masked_levels(pipe: Pipeline, beat: Beat, built: Levels, controls: Controls) -> Beat:
     """Take a beat per clock. Each average, and each level that joins the sum, takes a clock."""
     masked = built.filter
@@ -70,6 +71,7 @@ def masked_levels(pipe: Pipeline, beat: Beat, built: Levels, controls: Controls)
     return pipe.beat(valid.after(clock), [[*for_i, _finished(pipe, masked, total)]], "filter")
 
 
+@builds_path(Programmed)
 def masked_program(pipe: Pipeline, beat: Beat, built: Programmed, controls: Controls) -> Beat:
     """Clocks are counted from the beat's. Instruction t is read in clock 1 + t, finds its addresses
     in 2 + t and 3 + t, has its words at `SAMPLE_CLOCK` + t, and reaches the sum after the product.

@@ -19,7 +19,7 @@ from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
 from ..primitives.sums import Bounded, summed
-from .controls import Controls
+from .paths import Controls, builds_path
 
 _ZERO = Const(0, signed(1))
 
@@ -29,6 +29,7 @@ class Word(NamedTuple):
     word: Value
 
 
+@builds_path(Streaming)
 def pipelined_block_filter(
     pipe: Pipeline, beat: Beat, built: Streaming, controls: Controls
 ) -> Beat:

@@ -17,10 +17,11 @@ from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse, in_a_burst
 from ..primitives.serial import accumulator, ring_count, round_count, silenced
 from ..primitives.sums import Bounded, summed
-from .controls import Controls
 from .fir_serial import serial_filter
+from .paths import Controls, builds_path
 
 
+@builds_path(Polyphase)
 def polyphase_filter(pipe: Pipeline, beat: Beat, built: Polyphase, controls: Controls) -> Beat:
     fields = list(beat.lanes[0])
     if first := built.first:

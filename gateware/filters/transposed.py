@@ -19,9 +19,10 @@ from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
 from ..primitives.repeat import repeated
 from ..primitives.serial import round_count
-from ..stages.stage import Context
+from ..stages.stage import Context, builds
 
 
+@builds(Transposed)
 def transposed_filter(pipe: Pipeline, beat: Beat, built: Transposed, context: Context) -> Beat:
     fir = built.stage
     spacing = context.pace.spacing // fir.interpolate

@@ -59,7 +59,7 @@ def reading(core: Core) -> Reading:
         for port in ports(plan)
     ]
     read = read_design(wrapped, plan.name, pins)
-    may_be_for_ice40 = plan.main_architecture.options.may_be_for_ice40
+    may_be_for_ice40 = plan.architectures[0].options.may_be_for_ice40
     return read._replace(netlist=safe_for_dsp_blocks(read.netlist, may_be_for_ice40))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.common.names import vhdl_name
 from ...model.core import stimulus
+from ...model.core.design import lone_filter
 from ...model.core.golden import Model
 from ...model.core.plan import Plan
 from ...model.core.registers import writable
@@ -83,14 +84,14 @@ def _samples(plan: Plan) -> np.ndarray:
     least = max(_NOISE_BEATS // design.interpolation, _FEWEST_NOISE_BEATS)
     scans = (design.memory_samples + 32 * design.decimation) // takes.channel_lanes
     affordable = min(_MOST_LINES // design.interpolation, _MOST_CLOCKS // plan.clocks_per_beat)
-    least = 2 * plan.schedule.inputs if design.is_chain else least
+    least = least if lone_filter(design) else 2 * plan.schedule.inputs
     unit = plan.frame_samples
     if least > _MOST_LINES:
         # So the bench sees little more than the first output of each channel.
         least, unit = takes.scan_beats, takes.scan_beats * takes.lanes
     beats = max(min(scans * takes.scan_beats, affordable), least)
     samples = stimulus.noise(design, beats * takes.lanes, np.random.default_rng(1))
-    if not design.is_chain:
+    if lone_filter(design):
         # With many outputs to a scan, the peaks alone would make vectors of millions of lines.
         peaks = stimulus.full_scale(design)[: 200_000 // (takes.channels * design.interpolation)]
         samples = np.r_[stimulus.interleaved(design, peaks), samples]

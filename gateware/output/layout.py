@@ -39,8 +39,8 @@ def needs_brackets(whole: Operation, index: int, operand: Expression) -> bool:
     """Whether an operand needs brackets. Both languages invert first, and group leftwards."""
     if not isinstance(operand, Operation):
         return True
-    is_chain = index == 0 and operand.operator == whole.operator and len(operand.operands) > 1
-    return operand.operator != "~" and not (is_chain and whole.operator in "+-&|^")
+    continues = index == 0 and operand.operator == whole.operator and len(operand.operands) > 1
+    return operand.operator != "~" and not (continues and whole.operator in "+-&|^")
 
 
 def in_rows(entries: list[str], indent: str) -> Iterator[str]:

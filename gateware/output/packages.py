@@ -9,6 +9,7 @@ from pathlib import Path
 from ...model.common.files import StrPath, write_files
 from ...model.common.names import GENERATOR
 from ...model.common.words import whole_bytes
+from ...model.core.design import reload_words
 from ...model.core.plan import Plan
 from ...model.core.registers import ADDRESS_BITS
 from ...model.store.results import StoredCore, open_core
@@ -56,7 +57,7 @@ def _litex(core: StoredCore) -> dict[str, str]:
     module = f"{name}_{hashlib.sha256(core.verilog.encode()).hexdigest()[:8]}"
     verilog = re.sub(rf"(?m)^module {name}\b", f"module {module}", core.verilog)
     # The queue holds two sets, so that one can be written while another still waits.
-    one_set = core.plan.design.spec.reload and core.plan.design.main_filter.reload_words
+    one_set = core.plan.design.spec.reload and reload_words(core.plan.design)
     tap_words = one_set and max(2 * one_set, _LEAST_QUEUED_TAPS)
     wrapper = _filled("litex.py", core.plan, module=module, tap_words=tap_words)
     return {f"{name}_litex.py": wrapper, f"{name}.v": verilog}

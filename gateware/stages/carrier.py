@@ -14,11 +14,12 @@ from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
 from .oscillator import cycle_position, oscillate
-from .stage import Context
+from .stage import Context, builds
 
 _WAVES = ("cosine", "minus_sine")
 
 
+@builds(Carrier)
 def mix_down(pipe: Pipeline, beat: Beat, stage: Carrier, context: Context) -> Beat:
     pace = context.pace
     with pipe.copy("carrier_"):

@@ -8,9 +8,10 @@ from ..primitives.arithmetic import constants, resized, rounded
 from ..primitives.delay_line import DelayLines
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.repeat import repeated
-from .stage import Context
+from .stage import Context, builds
 
 
+@builds(Cic)
 def cic_filter(pipe: Pipeline, beat: Beat, cic: Cic, context: Context) -> Beat:
     before, after = cic.cascades
     spacing = cic.cadence(context.pace).spacing

@@ -5,9 +5,10 @@ from amaranth import Value, signed
 from ...model.stages.combine import Combine
 from ..primitives.arithmetic import rounded
 from ..primitives.pipeline import Beat, Pipeline
-from .stage import Context
+from .stage import Context, builds
 
 
+@builds(Combine)
 def combine(pipe: Pipeline, beat: Beat, stage: Combine, context: Context) -> Beat:
     lanes: list[list[Value]] = [[] for _ in beat.lanes]
     for lane, fields in enumerate(beat.lanes):

@@ -6,9 +6,10 @@ from ...model.stages.dc_block import DcBlock
 from ..primitives.arithmetic import resized, saturated
 from ..primitives.delay_line import DelayLines
 from ..primitives.pipeline import Beat, Pipeline
-from .stage import Context
+from .stage import Context, builds
 
 
+@builds(DcBlock)
 def without_offset(pipe: Pipeline, beat: Beat, block: DcBlock, context: Context) -> Beat:
     beat = pipe.enter(beat, "raw", is_port=True)
     parts = []

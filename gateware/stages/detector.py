@@ -9,9 +9,10 @@ from ..primitives.arithmetic import choose, inverted_if, rounded
 from ..primitives.delay_line import DelayLines
 from ..primitives.pipeline import Beat, Pipeline
 from .cordic import Control, State, Terms, run_program
-from .stage import Context, resized_beat
+from .stage import Context, builds, resized_beat
 
 
+@builds(Detector)
 def detect(pipe: Pipeline, beat: Beat, detector: Detector, context: Context) -> Beat:
     beat = resized_beat(beat, detector.bits)
     spread = detector.spread(context.pace)

@@ -6,10 +6,11 @@ from ...model.stages.iq_trim import TRIM_BITS, IqTrim
 from ..primitives.arithmetic import rounded
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
-from .saturate import clipped_to
-from .stage import Context
+from .per_sample import clipped_to
+from .stage import Context, builds
 
 
+@builds(IqTrim)
 def trim_iq(pipe: Pipeline, beat: Beat, stage: IqTrim, context: Context) -> Beat:
     clocks = context.pace.multiply_clocks
     valid = pipe.flags(beat.valid, "trimming", clocks + 3)

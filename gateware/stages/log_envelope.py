@@ -10,9 +10,10 @@ from ...model.stages.log_envelope import LogEnvelope
 from ..primitives.memory import looked_up, ram, read
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
-from .stage import Context, resized_beat
+from .stage import Context, builds, resized_beat
 
 
+@builds(LogEnvelope)
 def log_envelope(pipe: Pipeline, beat: Beat, stage: LogEnvelope, context: Context) -> Beat:
     lanes = []
     for index, parts in enumerate(resized_beat(beat, stage.bits).lanes):

@@ -8,9 +8,10 @@ from ..primitives.arithmetic import inverted_if
 from ..primitives.pipeline import Beat, Pipeline
 from .cordic import Control, State, Terms, run_program
 from .oscillator import oscillate
-from .stage import Context, resized_beat
+from .stage import Context, builds, resized_beat
 
 
+@builds(Mixer)
 def mix(pipe: Pipeline, beat: Beat, mixer: Mixer, context: Context) -> Beat:
     beat = resized_beat(beat, mixer.bits + mixer.guard_bits)
     spread = mixer.spread(context.pace)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Signal, Value
 
+from ...model.core.design import lone_filter
 from ...model.stages.framing import Framing
 from ...model.stages.shifter import PHASE_BITS, TURN, Shifter
 from ..primitives.arithmetic import constants, pick
@@ -75,7 +76,7 @@ def _tuning(pipe: Pipeline, context: Context) -> Tuning:
     # The zeros that pad a packet pass through the mixer as any samples do.
     entering = marks.real.after(1) if marks and not framing.pads else pipe.entered[0]
     in_flight = plan.latency // plan.clocks_per_beat
-    if plan.design.is_chain and upstream.inputs == upstream.outputs == 1:
+    if not lone_filter(plan.design) and upstream.inputs == upstream.outputs == 1:
         return Tuning(word, entering, context.elapsed + 2)
     if upstream.outputs > upstream.inputs:
         scan_ends = pipe.every(upstream.inputs, "tuning_channel", entering)
@@ -186,7 +187,7 @@ def _tuned(pipe: Pipeline, beats: list[Beat], mixer: Shifter, context: Context) 
     tuning = _tuning(pipe, context)
     write = tuning.word
     applies = _takes_effect(pipe, beats[0].valid, tuning)
-    if mixer.is_of_format_1:
+    if mixer.copies_tuning_word:
         word = pipe.register(write.word, "tuning_word", when=write.valid)
         lag = 1
     else:

@@ -6,9 +6,10 @@ from ...model.stages.quarter_turns import QuarterTurns
 from ..primitives.arithmetic import constants, inverted_if
 from ..primitives.pipeline import Beat, Pipeline
 from .oscillator import cycle_position
-from .stage import Context, resized_beat
+from .stage import Context, builds, resized_beat
 
 
+@builds(QuarterTurns)
 def turn_by_quarters(pipe: Pipeline, beat: Beat, stage: QuarterTurns, context: Context) -> Beat:
     position = cycle_position(pipe, beat, stage, context)
     shape = signed(stage.output_bits)

@@ -8,9 +8,10 @@ from ..primitives.add import added
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
-from .stage import Context, resized_beat
+from .stage import Context, builds, resized_beat
 
 
+@builds(RootDetector)
 def detect_by_root(pipe: Pipeline, beat: Beat, stage: RootDetector, context: Context) -> Beat:
     pace = context.pace
     lanes = []

@@ -19,7 +19,7 @@ from ..primitives.memory import looked_up
 from ..primitives.multiply import multiplied
 from ..primitives.pipeline import Beat, Pipeline
 from .oscillator import cycle_position, oscillate
-from .stage import Context, resized_beat
+from .stage import Context, builds, resized_beat
 
 _TABLE_CLOCK = 3  # The address has a register, and the table two.
 
@@ -31,6 +31,7 @@ class Place(NamedTuple):
     negates: Value
 
 
+@builds(SineTable)
 def mix_by_table(pipe: Pipeline, beat: Beat, stage: SineTable, context: Context) -> Beat:
     beat = resized_beat(beat, stage.sample_bits)
     pace = context.pace

@@ -9,9 +9,10 @@ from amaranth import Value
 from ...model.core.plan import Plan
 from ...model.stages.framing import Framing
 from ...model.stages.shifter import Shifter
+from ...model.stages.stage import Hardware
 from ...model.stages.timing import Pace, Schedule
 from ..primitives.arithmetic import resized
-from ..primitives.pipeline import Beat, PortWord
+from ..primitives.pipeline import Beat, Pipeline, PortWord
 from ..primitives.pulse import Pulse
 
 _T = TypeVar("_T")
@@ -65,6 +66,25 @@ class Context(NamedTuple):
         """High with the last beat of an aligned packet, `later` clocks into this stage."""
         aligns = self.framing.packets == "align"
         return self.marks.last.after(self.elapsed + later) if self.marks and aligns else None
+
+
+Builder = Callable[[Pipeline, Beat, Any, Context], Beat]
+_Builder = TypeVar("_Builder", bound=Builder)
+_BUILDERS: dict[type, Builder] = {}
+
+
+def builds(*kinds: type[Hardware]) -> Callable[[_Builder], _Builder]:
+    """Register the function that builds these stages or architectures, and their subclasses."""
+
+    def register(builder: _Builder) -> _Builder:
+        _BUILDERS.update(dict.fromkeys(kinds, builder))
+        return builder
+
+    return register
+
+
+def builder_of(hardware: Hardware) -> Builder:
+    return next(_BUILDERS[kind] for kind in type(hardware).__mro__ if kind in _BUILDERS)
 
 
 def resized_beat(beat: Beat, bits: int) -> Beat:

@@ -4,9 +4,10 @@ from amaranth import Signal
 
 from ...model.stages.trim import Trim
 from ..primitives.pipeline import Beat, Pipeline
-from .stage import Context, Marks
+from .stage import Context, Marks, builds
 
 
+@builds(Trim)
 def trim(pipe: Pipeline, beat: Beat, stage: Trim, context: Context) -> Beat:
     framing = context.framing
     marks = context.marks

@@ -12,9 +12,10 @@ from ..primitives.add import added
 from ..primitives.arithmetic import inverted_if, pick, resized
 from ..primitives.pipeline import Beat, Pipeline
 from .detector import as_output
-from .stage import Context, resized_beat
+from .stage import Context, builds, resized_beat
 
 
+@builds(TrimmedDetector)
 def detect_trimmed(pipe: Pipeline, beat: Beat, stage: TrimmedDetector, context: Context) -> Beat:
     ready = stage.field_clocks(context.pace)
     lanes = []

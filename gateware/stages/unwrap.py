@@ -10,9 +10,10 @@ from amaranth import Cat, Signal, Value, signed
 from ...model.stages.unwrap import Unwrap
 from ..primitives.delay_line import DelayLines
 from ..primitives.pipeline import Beat, Pipeline
-from .stage import Context
+from .stage import Context, builds
 
 
+@builds(Unwrap)
 def unwrap(pipe: Pipeline, beat: Beat, stage: Unwrap, context: Context) -> Beat:
     def lines_on(beat: Beat, name: str, clock: int) -> DelayLines:
         if (restart := context.restart(clock)) is not None:

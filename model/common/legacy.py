@@ -4,10 +4,12 @@ No other source uses them. Each class here is a base of the class that it is nam
 that class only by its members.
 """
 
+import dataclasses
 import functools
 import importlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
@@ -49,6 +51,10 @@ def _module(name: str) -> Any:
     return importlib.import_module(f"..{name}", __package__)
 
 
+def _recipe() -> Any:
+    return _module("core.recipe")
+
+
 def _outputs_for(spec: Any, samples: int) -> int:
     groups, rest = divmod(samples, spec.channels * spec.decimate)
     if spec.interpolate > 1:
@@ -57,6 +63,7 @@ def _outputs_for(spec: Any, samples: int) -> int:
 
 
 class LegacySpec:
+    needs_format_3 = _Old(lambda spec: _module("store.versions").format_of_flags(spec) > 2)
     turn_beats = _renamed("scan_beats")
     turn_samples = _renamed("channel_lanes")
     group_turns = _renamed("group_scans")
@@ -73,7 +80,18 @@ def _precedes_filter(stage: Any) -> bool:
     return stage.kind == "dc-block"
 
 
+def _wanted(kind: type, spec: Any, takes: Any) -> Any:
+    recipe = _recipe()
+    for place in (*recipe.BEFORE_FILTER, *recipe.AFTER_FILTER):
+        with suppress(ValueError):
+            if found := [stage for stage in place(spec, takes) if type(stage) is kind]:
+                return found[0]
+    return None
+
+
 class LegacyStage:
+    wanted: Any = classmethod(_wanted)
+    is_offered = _method(lambda stage, spec: _recipe().is_offered(stage, spec))
     blocks = _renamed("boxes")
     precedes_filter = _Old(_precedes_filter)
 
@@ -94,6 +112,7 @@ def given_a_spec(describe: _Function) -> _Function:
 
 
 class LegacyShifter:
+    is_of_format_1 = _renamed("copies_tuning_word")
     turned = _renamed("rotated")
     latency = _method(lambda mixer, pace: pace.clocks + 2 + 2 * mixer.tunable, "Stage.latency")
 
@@ -138,8 +157,55 @@ def _with_a_pace(name: str) -> _Old:
     return _Old(read)
 
 
+@dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
 class LegacyDesign:
     """Besides these, any attribute of the main filter can be read from its design."""
+
+    # It is a field so that `dataclasses.replace` tells the constructor whether to follow the flags.
+    is_chain: Any = dataclasses.field(
+        default=property(lambda design: not _module("core.design").follows_from_flags(design)),
+        compare=False,
+        repr=False,
+    )
+
+    def __init__(
+        self,
+        *,
+        spec: Any,
+        stages: Sequence[Any] = (),
+        notes: Sequence[str] = (),
+        methods: Sequence[str] = (),
+        is_chain: bool | None = None,
+        coefficients: tuple[int, ...] | None = None,
+        coefficient_shift: int | None = None,
+        coefficient_bits: int | None = None,
+        i_coefficients: tuple[int, ...] | None = None,
+        band: tuple[float, float] | None = None,
+    ) -> None:
+        """Take a whole list of stages, or one filter or its integers for the flags to complete."""
+        given = {
+            "coefficients": coefficients,
+            "coefficient_shift": coefficient_shift,
+            "coefficient_bits": coefficient_bits,
+            "i_coefficients": i_coefficients,
+            "band": band,
+        }
+        integers = {name: value for name, value in given.items() if value is not None}
+        designs = _module("core.design")
+        only = next((stage for stage in stages if hasattr(stage, "coefficients")), None)
+        if len(stages) > 1 if is_chain is None else is_chain:
+            if integers:
+                raise ValueError(
+                    "the integers of a core with several filters are those of its stages"
+                )
+            made = designs.design_from_stages(spec, stages, notes, methods)
+        elif only:
+            settings = _recipe().filter_settings(spec, type(only), band or only.band, notes)
+            only = only.changed(**integers, **settings)
+            made = designs.design_around(spec, only, notes, methods, stages)
+        else:
+            made = designs.Design.of(_recipe().filter_kind(spec), spec, notes, methods, **integers)
+        vars(self).update(vars(made))
 
     blocks = _renamed("main_filter.q_boxes")
     i_blocks = _renamed("main_filter.i_boxes")
@@ -219,6 +285,9 @@ class LegacyPlan:
     graphs = _Old(lambda plan: [each for each in (plan.i_graph, plan.graph) if each])
     block_outputs = _Old(lambda p: max(1, p.design.framing.block // p.design.spec.decimate))
     pace = _Old(_pace)
+    main_layout = property(
+        lambda p: next(e for e in p.layouts if e.hardware is p.main_architecture)
+    )
     lead = _Old(lambda plan: _plain_clocks(plan, only_before_filter=True))
     # The filter's input register is not counted.
     filter_latency = _Old(lambda p: p.latency - 1 - _plain_clocks(p, only_before_filter=False))

@@ -45,6 +45,11 @@ def wrapped_to(values: np.ndarray, bits: int) -> np.ndarray:
     return ((values + half) & (2 * half - 1)) - half
 
 
+def wrapped_int(value: int, bits: int) -> int:
+    half = 1 << (bits - 1)
+    return ((value + half) & (2 * half - 1)) - half
+
+
 def saturate(values: np.ndarray, bits: int) -> np.ndarray:
     low, high = word_range(bits)
     return np.minimum(np.maximum(values, low), high).astype(np.int64)

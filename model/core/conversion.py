@@ -15,9 +15,8 @@ from ..filters.resampler import Resampler
 from ..spec import Spec
 from ..stages.carrier import Carrier
 from ..stages.cic import Cic
-from ..stages.stage import Stage
+from ..stages.stage import Stage, first_of
 from ..stages.stream import DETECTED, Stream
-from .chain import first_of
 
 _NEAR_ALIASES, _FAR_ALIASES = 8, 40
 

@@ -3,11 +3,12 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, Self, final
+from typing import TYPE_CHECKING, Any, final
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from ..common.response import Band
 from ..common.words import Range, word_range
 from ..filters.filter import Filter
 from ..filters.panel import Panel
+from ..filters.path_filter import PathFilter
 from ..spec import Spec
 from ..stages.cic import Cic
 from ..stages.combine import Combine
@@ -24,79 +26,34 @@ from ..stages.dc_block import DcBlock
 from ..stages.detector import Detecting
 from ..stages.framing import Framing
 from ..stages.shifter import Shifter
-from ..stages.stage import Stage
+from ..stages.stage import Stage, first_of
 from ..stages.stream import DETECTED, Field, Stream
-from .chain import (
-    VARIANTS,
-    around,
-    chain_framing,
-    chain_input,
-    filter_kind,
-    filter_settings,
-    first_of,
-)
+from . import recipe
 from .conversion import Conversion, linear_part, response_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _of_longest_filter(name: str) -> Any:
+    return property(lambda design: getattr(design.main_filter, name))
+
+
 @final
 @dataclass(frozen=True, init=False)
 class Design(LegacyDesign):
-    """The integers of a core. `coefficients` and its kin are those of the main filter.
+    """A core's arithmetic: a checked list of stages, whose integers fix every output bit.
 
-    Give it one filter, and the flags supply that filter's settings and the stages around it. Give
-    it a chain, which is any other list, and the list is the whole core.
+    `coefficients` and its kin are those of the filter with the most taps.
     """
 
     spec: Spec
+    """What was asked for. It also gives the ports, and how the core is to be built."""
     stages: tuple[Stage, ...]
     notes: tuple[str, ...]
     """What was done that the user did not ask for."""
     methods: tuple[str, ...]
     """The variants that were chosen for the stages that have several."""
-    is_chain: bool
-    """Whether the stages are the designer's own list, and do not follow from the flags."""
-
-    def __init__(
-        self,
-        *,
-        spec: Spec,
-        stages: Sequence[Stage] = (),
-        notes: Sequence[str] = (),
-        methods: Sequence[str] = (),
-        is_chain: bool | None = None,
-        coefficients: tuple[int, ...] | None = None,
-        coefficient_shift: int | None = None,
-        coefficient_bits: int | None = None,
-        i_coefficients: tuple[int, ...] | None = None,
-        band: Band | None = None,
-    ) -> None:
-        given = {
-            "coefficients": coefficients,
-            "coefficient_shift": coefficient_shift,
-            "coefficient_bits": coefficient_bits,
-            "i_coefficients": i_coefficients,
-            "band": band,
-        }
-        integers = {name: value for name, value in given.items() if value is not None}
-        is_chain = len(stages) > 1 if is_chain is None else is_chain
-        offers: list[list[str]] = []
-        if is_chain and integers:
-            raise ValueError("the integers of a core with several filters are those of its stages")
-        if not is_chain:
-            only = first_of(stages, Filter)
-            kind = type(only) if only else filter_kind(spec)
-            integers |= filter_settings(spec, kind, band or (only and only.band), notes)
-            chain = around(spec, only.changed(**integers) if only else kind(**integers), methods)
-            stages = chain.stages
-            offers = chain.variants_on_offer
-        fields = {"stages": tuple(stages), "notes": tuple(notes), "methods": tuple(methods)}
-        # The class is frozen, so its attributes are set directly.
-        vars(self).update(fields, spec=spec, is_chain=is_chain, _offers=offers)
-        if is_chain:
-            self._check_chain()
 
     @classmethod
     def of(
@@ -106,12 +63,12 @@ class Design(LegacyDesign):
         notes: Sequence[str] = (),
         methods: Sequence[str] = (),
         **integers: Any,
-    ) -> Self:
-        """A design whose only filter is of this kind, and has these fields."""
-        only = kind(**integers, **filter_settings(spec, kind, integers.get("band"), notes))
-        return cls(spec=spec, stages=[only], notes=notes, methods=methods)
+    ) -> "Design":
+        """The design that the flags give around a new filter of this kind, with these integers."""
+        only = kind(**integers, **recipe.filter_settings(spec, kind, integers.get("band"), notes))
+        return design_around(spec, only, notes, methods)
 
-    def _check_chain(self) -> None:
+    def _check(self) -> None:
         if not self.filters:
             raise ValueError("a core needs a filter")
         for stage, takes in zip(self.stages, self.streams, strict=False):
@@ -123,15 +80,29 @@ class Design(LegacyDesign):
                 f"the stages change the rate by {self.ratio}, and the flags by {asked}"
             )
 
-    def with_flags(self, **changes: Any) -> Self:
+    @cached_property
+    def _from_flags(self) -> recipe.Chain | None:
+        """The recipe's chain around this design's filter, if that gives just this design's stages.
+
+        It does not where a designer has sized the words between several filters.
+        """
+        only = lone_filter(self)
+        if only is None or only.takes.packets != self.spec.packets:
+            return None
+        with suppress(ValueError):
+            chain = recipe.around(self.spec, only, self.variants_in_use, self.notes)
+            chain.add_own(self.stages, self.spec)
+            return chain if tuple(chain.stages) == self.stages else None
+
+    def with_flags(self, **changes: Any) -> "Design":
         """A copy with these flags changed and the same taps."""
         if all(getattr(self.spec, name) == value for name, value in changes.items()):
             return self
-        return dataclasses.replace(self, spec=dataclasses.replace(self.spec, **changes))
+        return remade(self, spec=dataclasses.replace(self.spec, **changes))
 
-    def with_filter(self, **fields: Any) -> Self:
+    def with_filter(self, **fields: Any) -> "Design":
         """A copy in which these fields of its only filter are changed."""
-        return dataclasses.replace(self, stages=[self.main_filter.changed(**fields)])
+        return remade(self, self.filters[0].changed(**fields))
 
     # The stages, and the streams between them.
 
@@ -151,7 +122,8 @@ class Design(LegacyDesign):
     @cached_property
     def takes(self) -> Stream:
         """What the first stage takes."""
-        return chain_input(self.spec) if self.is_chain else self.main_filter.takes
+        band, packets = self.filters[0].takes.band, self.filters[0].takes.packets
+        return recipe.input_stream(self.spec)._replace(band=band, packets=packets)
 
     @cached_property
     def streams(self) -> list[Stream]:
@@ -170,11 +142,12 @@ class Design(LegacyDesign):
 
     @property
     def variants_in_use(self) -> tuple[str, ...]:
-        return tuple(stage.kind for stage in self.stages if stage.kind in VARIANTS)
+        return tuple(stage.kind for stage in self.stages if stage.kind in recipe.VARIANTS)
 
     @property
     def variants_on_offer(self) -> list[list[str]]:
-        return vars(self)["_offers"]
+        """For each place that has variants, the kinds that a new design could take there."""
+        return self._from_flags.variants_on_offer if self._from_flags else []
 
     dc_block = property(lambda self: first_of(self.stages, DcBlock))
     mixer = property(lambda self: first_of(self.stages, Shifter))
@@ -211,13 +184,16 @@ class Design(LegacyDesign):
 
     @cached_property
     def framing(self) -> Framing:
-        return chain_framing(self.spec) if self.is_chain else self.main_filter.framing
+        """How the input's beats are grouped into scans, outputs and packets."""
+        only = lone_filter(self)
+        knows_packets = only and only.takes.packets == self.spec.packets
+        return only.framing if only and knows_packets else recipe.padded_framing(self.spec)
 
     @property
     def group_delay(self) -> float:
         """The delay from the input to the output, in input samples."""
-        if not self.is_chain:
-            return self.main_filter.group_delay
+        if only := lone_filter(self):
+            return only.group_delay
         delays = zip(self.stages, self.ratios, strict=False)
         exact = sum(Fraction(stage.delay_samples).limit_denominator() / r for stage, r in delays)
         return float(exact) if exact % 1 else int(exact)
@@ -225,9 +201,8 @@ class Design(LegacyDesign):
     @property
     def memory_samples(self) -> int:
         """How many input samples an output depends on."""
-        if not self.is_chain:
-            return self.main_filter.memory_samples
-        return max(math.ceil(2 * self.group_delay) + 1, self.main_filter.memory_samples)
+        longest = self.main_filter.memory_samples
+        return longest if lone_filter(self) else max(math.ceil(2 * self.group_delay) + 1, longest)
 
     # Widths and scales.
 
@@ -291,7 +266,7 @@ class Design(LegacyDesign):
     @property
     def band(self) -> Band | None:
         """The band that was asked for, or else the one that the taps serve, in Hz."""
-        return (self.is_chain and self.spec.band) or self.main_filter.band
+        return self.spec.band if self.conversion and self.spec.band else self.filters[0].band
 
     @property
     def unit_band(self) -> Band | None:
@@ -311,10 +286,10 @@ class Design(LegacyDesign):
         """
         if self.conversion:
             return self.conversion.rejection_db
-        return self.main_filter.rejection_db if len(self._linear_filters) == 1 else None
+        return self.filters[0].rejection_db if len(self._linear_filters) == 1 else None
 
     def panels(self) -> list[Panel]:
-        return self.conversion.panels() if self.conversion else self.main_filter.panels()
+        return self.conversion.panels() if self.conversion else self.filters[0].panels()
 
     def frequency_response(self, frequencies: ArrayLike) -> np.ndarray:
         """The complex gain from the input to I + jQ, delay included, at these Hz.
@@ -338,18 +313,62 @@ class Design(LegacyDesign):
 
         return render(self.plot(), "png")
 
-    @property
-    def coefficients(self) -> tuple[int, ...]:
-        return self.main_filter.coefficients
+    coefficients = _of_longest_filter("coefficients")
+    i_coefficients = _of_longest_filter("i_coefficients")
+    coefficient_shift = _of_longest_filter("coefficient_shift")
+    coefficient_bits = _of_longest_filter("coefficient_bits")
 
-    @property
-    def i_coefficients(self) -> tuple[int, ...] | None:
-        return self.main_filter.i_coefficients
 
-    @property
-    def coefficient_shift(self) -> int:
-        return self.main_filter.coefficient_shift
+def design_from_stages(
+    spec: Spec, stages: Sequence[Stage], notes: Sequence[str] = (), methods: Sequence[str] = ()
+) -> Design:
+    """The design that has exactly these stages. Raises a `ValueError` if they do not fit."""
+    made = object.__new__(Design)
+    # The class is frozen, so its attributes are set directly.
+    vars(made).update(spec=spec, stages=(*stages,), notes=(*notes,), methods=(*methods,))
+    made._check()
+    return made
 
-    @property
-    def coefficient_bits(self) -> int:
-        return self.main_filter.coefficient_bits
+
+def design_around(
+    spec: Spec,
+    only: Filter,
+    notes: Sequence[str],
+    methods: Sequence[str],
+    others: Sequence[Stage] = (),
+) -> Design:
+    """The recipe's design around one filter, followed by the user's stages among `others`."""
+    chain = recipe.around(spec, only, methods, notes)
+    chain.add_own(others, spec)
+    made = design_from_stages(spec, chain.stages, notes, methods)
+    vars(made)["_from_flags"] = chain
+    return made
+
+
+def remade(design: Design, only: Filter | None = None, **changes: Any) -> Design:
+    """The design with a new `spec`, `notes` or `methods`, or with `only` as its filter.
+
+    Stages that follow from the flags are made again. Any others stay, and must suit the changes.
+    """
+    fields = {"spec": design.spec, "notes": design.notes, "methods": design.methods} | changes
+    if follows_from_flags(design):
+        return design_around(only=only or design.filters[0], others=design.stages, **fields)
+    if only:
+        raise ValueError("the integers of a core with several filters are those of its stages")
+    return design_from_stages(stages=design.stages, **fields)
+
+
+def follows_from_flags(design: Design) -> bool:
+    """Whether the flags, the variants and one filter's integers give all but the user's stages."""
+    return design._from_flags is not None
+
+
+def lone_filter(design: Design) -> PathFilter | None:
+    """The design's Hilbert filter, if it has no other filter. A converter's FIR is not one."""
+    first, *others = design.filters
+    return first if isinstance(first, PathFilter) and not others else None
+
+
+def reload_words(design: Design) -> int:
+    """How many words make one set of taps for the reload port, or 0 if there is no such port."""
+    return sum(each.reload_words for each in design.filters)

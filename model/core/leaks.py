@@ -3,21 +3,24 @@
 from ..common.response import TWICE_DB, images_at
 from ..common.units import Rows, format_frequency, rounded_down
 from ..filters.bandpass import BandpassFilter
+from ..filters.filter import Filter
+from ..stages.stage import first_of
 from .design import Design
 
 
 def alias_db(design: Design) -> float | None:
     """How far down the worst signal is that decimation folds into a band-pass's I + jQ."""
-    only = design.main_filter
-    return only.leak_db(images_at(only.decimate, [1])) if isinstance(only, BandpassFilter) else None
+    only = first_of(design.stages, BandpassFilter)
+    return only and only.leak_db(images_at(only.decimate, [1]))
 
 
 def mirror_db(design: Design) -> float | None:
     """How far down the worst signal is that a real output mirrors about 0 Hz into the band."""
-    only = design.main_filter
+    only = first_of(design.stages, BandpassFilter)
     spec = design.spec
-    can_fold = spec.gives_real and only.interpolate == 1 and (only.decimate > 1 or spec.shift)
-    if not (can_fold and isinstance(only, BandpassFilter)):
+    if not (
+        only and spec.gives_real and only.interpolate == 1 and (only.decimate > 1 or spec.shift)
+    ):
         return None
     mirror = (2 if only.sideband == "lower" else -2) * (spec.shift or 0) / spec.fs
     return only.leak_db([(-1, mirror + offset) for _, offset in images_at(only.decimate, [-1])])
@@ -32,21 +35,24 @@ def images(design: Design) -> Rows:
     if design.spec.gives_real and design.rejection_db:
         both = rounded_down(design.rejection_db - TWICE_DB)
         text += f"; two that fall together in a real output are {both} dB down"
-    if not design.main_filter.removes_outside_band:
+    if not any(each.removes_outside_band for each in design.filters):
         text += "; input outside the band has stronger ones"
     return [("Images", text)]
 
 
 def aliasing(design: Design) -> Rows:
-    """The summary's row for what is folded into the band."""
-    is_band_pass = isinstance(design.main_filter, BandpassFilter)
-    text = "; ".join(_band_pass_clauses(design)) if is_band_pass else _unfiltered(design)
+    """The summary's row for what the first filter's decimation folds into the band."""
+    only = design.filters[0]
+    is_band_pass = isinstance(only, BandpassFilter)
+    text = (
+        "; ".join(_band_pass_clauses(design, only)) if is_band_pass else _unfiltered(design, only)
+    )
     return [("Aliasing", text)] if text else []
 
 
-def _unfiltered(design: Design) -> str:
+def _unfiltered(design: Design, only: Filter) -> str:
     """Half the rate still holds one side of the spectrum."""
-    if design.main_filter.decimate <= 2:
+    if only.decimate <= 2:
         return ""
     rate = format_frequency(design.gives.rate, design.takes.rate)
     text = f"nothing is filtered out, so tones a multiple of {rate} apart fall together"
@@ -55,8 +61,8 @@ def _unfiltered(design: Design) -> str:
     return f"{text}; --filter bandpass keeps those outside the band out of it"
 
 
-def _band_pass_clauses(design: Design) -> list[str]:
-    band = design.main_filter.tap_band
+def _band_pass_clauses(design: Design, only: Filter) -> list[str]:
+    band = only.tap_band
     clauses = []
     if (alias := alias_db(design)) is not None:
         where = " of I/Q, before the detector," if design.spec.detects else ""
@@ -65,7 +71,7 @@ def _band_pass_clauses(design: Design) -> list[str]:
         clauses.append(
             f"the worst that a real output mirrors into the band is {rounded_down(mirror)} dB down"
         )
-    decimate = design.main_filter.decimate
+    decimate = only.decimate
     multiples = (k / decimate / 2 for k in range(1, decimate))
     if band and not design.takes.is_complex and any(band[0] <= f <= band[1] for f in multiples):
         clauses.append("a tone exactly on a multiple of half the output's rate can count twice")

@@ -244,10 +244,6 @@ class Plan(LegacyPlan):
         return self.architectures[self.design.filters.index(self.design.main_filter)]
 
     @property
-    def main_layout(self) -> Layout:
-        return next(each for each in self.layouts if each.hardware is self.main_architecture)
-
-    @property
     def arch(self) -> str:
         return self.main_architecture.name
 
@@ -266,15 +262,15 @@ class Plan(LegacyPlan):
 
     @property
     def subtraction(self) -> str:
-        return self.main_architecture.options.subtraction
+        return self.architectures[0].options.subtraction
 
     @property
     def cells(self) -> str:
-        return self.main_architecture.options.cells
+        return self.architectures[0].options.cells
 
     @property
     def shift_registers(self) -> bool:
-        return self.main_architecture.options.shift_registers
+        return self.architectures[0].options.shift_registers
 
     # Users' programs may read the main filter's choices here, under their keys in NAME.json.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .design import Design
+from .design import Design, lone_filter
 
 _TIE_SEARCH_PRODUCTS = 1 << 24
 
@@ -61,7 +61,7 @@ def faint_ties(design: Design, count: int, rng: np.random.Generator) -> np.ndarr
 
     At higher levels, the logarithm mostly hides a wrong last bit of Q.
     """
-    fir = design.main_filter
+    fir = design.filters[0]
     length = len(fir.kernel)
     level = min(2 * 10 ** (-design.spec.dynamic_range / 20), 1)
     peak = max(round(level * design.input_range[1]), 1)
@@ -110,5 +110,5 @@ def noise_then_tone(
 
 def packet_samples(design: Design) -> int | None:
     """A length for the packets of a bench, per channel: an odd number of scans, past the delay."""
-    scans = design.framing.delay_scans + 36 + 3 * design.decimation * design.is_chain
+    scans = design.framing.delay_scans + 36 + (0 if lone_filter(design) else 3 * design.decimation)
     return (scans | 1) * design.takes.channel_lanes if design.framing.packets else None

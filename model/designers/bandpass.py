@@ -4,15 +4,14 @@ import dataclasses
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import cast
 
 import numpy as np
 
 from ..chip import Chip
 from ..common.errors import OutOfReach
 from ..common.response import images_at
-from ..core.chain import filter_kind, transition_of
-from ..core.design import Design
+from ..core.design import Design, remade
+from ..core.recipe import filter_kind, transition_of
 from ..filters.bandpass import (
     KAISER_NOTE,
     LONGEST_MINIMAX,
@@ -20,6 +19,7 @@ from ..filters.bandpass import (
     BandpassFilter,
 )
 from ..spec import DEFAULT_COEFF_BITS, MAX_TAPS, Spec
+from ..stages.stage import first_of
 from . import optimizer
 from .at_most import counts_down, shorter_note
 from .hilbert import design_hilbert
@@ -135,10 +135,10 @@ def _of_fixed_length(family: Prototypes, most: int, chip: Chip | None) -> Design
     made = bandpass_of(spec, best)
     if length < most:
         note = shorter_note(most, len(made.coefficients), shift + 1)
-        made = dataclasses.replace(made, notes=(*made.notes, note))
+        made = remade(made, notes=(*made.notes, note))
     reached = {
         "rejection": made.rejection_db or 0,
-        "stopband": cast(BandpassFilter, made.main_filter).reached_stopband_db,
+        "stopband": first_of(made.stages, BandpassFilter).reached_stopband_db,
     }
     for flag, level in reached.items():
         if (goal := getattr(spec, flag)) and level < goal:

@@ -1,6 +1,6 @@
 """The table of cosines for a block DFT, and the form that keeps up."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..filters.pipelined_dft import PipelinedDft
 from ..layout import is_estimated_to_fit, known_clock
 from ..planner import sketch
 from ..spec import Spec
+from ..stages.stage import first_of
 
 
 def design_block(spec: Spec, chip: Chip | None) -> Design:
@@ -39,7 +40,7 @@ def design_block(spec: Spec, chip: Chip | None) -> Design:
     clock = known_clock(spec, chip)
     if spec.arch == "serial" or not (clock and spec.has_rate):
         return serial
-    if cast(BlockDft, serial.main_filter).keeps_up(spec.fs, clock):
+    if first_of(serial.stages, BlockDft).keeps_up(spec.fs, clock):
         return serial
     notes.append(
         f"One multiplier cannot keep up at {with_prefix(clock, 'Hz')}, so it is pipelined."

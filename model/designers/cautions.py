@@ -11,6 +11,7 @@ from ..core.leaks import alias_db, mirror_db
 from ..core.roundings import inner_error
 from ..filters.bandpass import PASSBAND_RIPPLE_DB, BandpassFilter
 from ..spec import Spec
+from ..stages.stage import first_of
 from .converter import rooms
 from .lowpass import fastest_rotation
 
@@ -32,7 +33,7 @@ def warn_of_cautions(design: Design) -> None:
 
 def _filtered_rate(design: Design) -> float:
     """The rate of I and Q as they leave the filters. A `--lowpass` may lower it further."""
-    return design.main_filter.tap_rate / design.main_filter.decimate
+    return design.filters[0].tap_rate / design.filters[0].decimate
 
 
 def _rejection(design: Design) -> Iterator[str]:
@@ -48,8 +49,7 @@ def _rejection(design: Design) -> Iterator[str]:
 
 
 def _band_pass(design: Design) -> Iterator[str]:
-    only = design.main_filter
-    if not isinstance(only, BandpassFilter):
+    if not (only := first_of(design.stages, BandpassFilter)):
         return
     spec = design.spec
     if spec.tunable and spec.interpolate == 1:

@@ -11,8 +11,8 @@ from ..clashes import converter_obstacles
 from ..common.errors import OutOfReach
 from ..common.progress import step
 from ..common.units import rounded_down
-from ..core.chain import filter_kind
-from ..core.design import Design
+from ..core.design import Design, follows_from_flags, remade
+from ..core.recipe import filter_kind
 from ..layout import is_estimated_to_fit, known_clock
 from ..planner import sketch
 from ..spec import Spec
@@ -50,8 +50,8 @@ def design(spec: Spec, chip: Chip | None = None) -> Design:
                 made = design_quietly(spec, chip)
             except OutOfReach as error:
                 raise ValueError(f"{error}{_reachable(spec, chip, error)}") from None
-        if not made.is_chain and (notes := masking_notes(made)):
-            made = replace(made, notes=(*made.notes, *notes))
+        if notes := masking_notes(made):
+            made = remade(made, notes=(*made.notes, *notes))
     warn_of_cautions(made)
     return made
 
@@ -118,6 +118,6 @@ def _cheaper_in_stages(spec: Spec, chip: Chip | None) -> Design | None:
 
 def settled(made: Design, chip: Chip | None) -> Design:
     """Make the choices beyond the taps that fix bits, unless they have been made."""
-    if made.is_chain:
+    if not follows_from_flags(made):
         return made
     return with_cheapest_variants(with_truncated_graphs(made, chip), chip)

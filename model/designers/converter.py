@@ -4,19 +4,27 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import islice, product
+from typing import Any, cast
 
 from ..chip import Chip, worth
 from ..common.response import TWICE_DB
 from ..common.units import format_frequency
-from ..core.chain import AFTER_FILTER, Chain, chain_framing, chain_input, check_width
-from ..core.design import Design
+from ..core.design import Design, design_from_stages
+from ..core.recipe import (
+    AFTER_FILTER,
+    BEFORE_FILTER,
+    Chain,
+    check_width,
+    has_carrier,
+    padded_framing,
+    padded_input,
+    shifts_by_quarters,
+)
+from ..core.recipe import carrier as mixer_for
 from ..filters.resampler import MOST_TAPS
 from ..layout import is_estimated_to_fit, lay_out, planned_clock
 from ..spec import Spec
 from ..stages.carrier import Carrier
-from ..stages.dc_block import DcBlock
-from ..stages.iq_trim import IqTrim
-from ..stages.quarter_turns import QuarterTurns
 from ..stages.stream import Stream
 from .compensator import Rounded
 from .resampling import Resampling, Split
@@ -37,7 +45,7 @@ def design_converter(spec: Spec, chip: Chip | None, headroom_bits: int = 0) -> D
 
     def build(split: Split, taps: Rounded, variants: Sequence[str]) -> Chain:
         chain = converting(spec, split, taps)
-        chain.add_packets(chain_framing(spec))
+        chain.add_packets(padded_framing(spec))
         chain.fill(AFTER_FILTER, spec, variants)
         return chain
 
@@ -52,7 +60,7 @@ def cheapest_chain(
     """Price each split with rough taps, and design real ones only for the best."""
 
     def made(split: Split, taps: Rounded, variants: Sequence[str] = ()) -> Design:
-        return Design(spec=spec, stages=build(split, taps, variants).stages, is_chain=True)
+        return design_from_stages(spec, build(split, taps, variants).stages)
 
     def with_best_variants(split: Split, taps: Rounded) -> Design:
         offers = product(*build(split, taps, ()).variants_on_offer)
@@ -89,14 +97,14 @@ def converting(spec: Spec, split: Split, taps: Rounded) -> Chain:
 
 def _ahead_of_filters(spec: Spec, split: Split, taps: Rounded) -> Chain:
     """Any DC blocker, I/Q trim and mixer, with enough fraction bits to pass a weak signal."""
-    chain = Chain(chain_input(spec))
+    chain = Chain(padded_input(spec))
     # Only half of an error in a real signal reaches the output.
-    roundings = (spec.dc_block + spec.iq_trim) * spec.input_parts / 2 + _has_mixer(spec)
+    roundings = (spec.dc_block + spec.iq_trim) * spec.input_parts / 2 + has_carrier(spec)
     wanted = split.input_fraction_bits(taps, roundings or 1)
-    for kind in (DcBlock, IqTrim):
-        if stage := kind.wanted(spec, chain.gives):
+    for place in BEFORE_FILTER:
+        for stage in place(spec, chain.gives):
             missing = wanted - chain.gives.bits_below(0)
-            chain.add(replace(stage, fraction_bits=max(missing, 0)))
+            chain.add(replace(cast(Any, stage), fraction_bits=max(missing, 0)))
             _check_inner_width(chain.gives)
     if carrier := _carrier(spec, chain.gives):
         exact = replace(carrier, fraction_bits=carrier.dropped_bits)
@@ -116,24 +124,19 @@ def _check_inner_width(stream: Stream) -> None:
         )
 
 
-def _has_mixer(spec: Spec) -> bool:
-    return spec.carrier is not None and bool(spec.carrier or spec.tunable or spec.angle)
-
-
 def _goal_db(spec: Spec) -> float:
     return max(spec.goal_db, spec.stopband or 0)
 
 
 def _carrier(spec: Spec, takes: Stream) -> Carrier | None:
-    if not _has_mixer(spec):
-        return None
-    return Carrier.for_spurs(spec, takes, _goal_db(spec) + _SPUR_ROOM_DB)
+    mixers = mixer_for(spec, takes)
+    return mixers[0].for_spurs(_goal_db(spec) + _SPUR_ROOM_DB) if mixers else None
 
 
 def conversion_job(spec: Spec, decimate: int | None = None) -> Resampling:
     """What the filters must do. `decimate` stands in for the flag, if they do only a part of it."""
     decimate = decimate or spec.decimate
-    takes = chain_input(spec)
+    takes = padded_input(spec)
     carrier = _carrier(spec, takes)
     is_up = spec.interpolate > 1
     # In a real output, two images can fall together, so each is held to half the goal.
@@ -148,7 +151,7 @@ def conversion_job(spec: Spec, decimate: int | None = None) -> Resampling:
         interpolate=spec.interpolate,
         output="iq" if spec.mixes or spec.detects else spec.output,
         scale=2.0**-spec.fraction_bits,
-        guard_bits=int(spec.mixes and not QuarterTurns.wanted(spec, takes)),
+        guard_bits=int(spec.mixes and not shifts_by_quarters(spec)),
         rounding=spec.rounding,
     )
 

@@ -13,10 +13,10 @@ from ..planner import graph_work, sketch
 
 def truncated_for(plan: Plan, design: Design, work: int) -> Design:
     """`plan` is of a design like it. One that has too few adders to cut is rounded exactly."""
-    built = plan.main_architecture
-    if not (design.main_filter.may_truncate and built.searches):
+    (built,), (only,) = plan.architectures, design.filters
+    if not (only.may_truncate and built.searches):
         return design
-    one = cast(FirFilter, built.computed_by(design.main_filter.in_one_copy(design.takes.copies)))
+    one = cast(FirFilter, built.computed_by(only.in_one_copy(design.takes.copies)))
     setting = setting_for(one, built.options)
     searches = (GraphSearch(folds, setting, half=False, truncates=True) for folds in one.sums)
     graphs = tuple(search.truncated(work // len(one.sums)) for search in searches)
@@ -24,7 +24,8 @@ def truncated_for(plan: Plan, design: Design, work: int) -> Design:
 
 
 def with_truncated_graphs(design: Design, chip: Chip | None) -> Design:
-    if not design.main_filter.may_truncate or design.main_filter.is_truncated:
+    (only,) = design.filters
+    if not only.may_truncate or only.is_truncated:
         return design
     plan = sketch(design, chip, hasty=True)
     return truncated_for(plan, design, graph_work(plan))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from typing import cast
 
 import numpy as np
 
@@ -10,10 +9,11 @@ from ..chip import Chip
 from ..common.errors import OutOfReach
 from ..common.response import Band, steady_db
 from ..common.units import format_band, plural, rounded_down
-from ..core.design import Design
+from ..core.design import Design, remade
 from ..filters.fir import FirFilter
 from ..filters.masked import MOST_DB, MOST_SPAN
 from ..spec import DEFAULT_COEFF_BITS, MAX_TAPS, Spec
+from ..stages.stage import first_of
 from . import limits, optimizer, real_taps
 from .at_most import best_within, shorter_note
 from .half_sample import matched_delay
@@ -29,7 +29,7 @@ def design_hilbert(spec: Spec, chip: Chip | None) -> Design:
 
 
 def _pairs(made: Design) -> int:
-    return len(cast(FirFilter, made.main_filter).folds)
+    return len(first_of(made.stages, FirFilter).folds)
 
 
 class _Designer:
@@ -65,7 +65,7 @@ class _Designer:
         if zeros := len(integers.taps) - len(np.trim_zeros(integers.taps, "b")):
             self.notes.append(f"Dropped {plural(zeros, 'outer pair')} of taps that came out zero.")
         made = self._design(integers)
-        made = dataclasses.replace(made, notes=(*self.notes, *self._stretch_notes(made)))
+        made = remade(made, notes=(*self.notes, *self._stretch_notes(made)))
         if spec.taps:
             self._check_goal(made.rejection_db or 0, made.coefficient_bits)
         return made

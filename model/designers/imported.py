@@ -11,8 +11,8 @@ from ..common.progress import log
 from ..common.response import Band, extremes, flat_band, gain, gain_curve, passband, usable_band
 from ..common.units import format_band, plural
 from ..common.words import signed_bits
-from ..core.chain import filter_kind
 from ..core.design import Design
+from ..core.recipe import filter_kind
 from ..formats.taps.iq_pairs import is_45_degree_arm, once, upright_pair
 from ..formats.taps.read import Taps, read_taps
 from ..formats.taps.write import Label

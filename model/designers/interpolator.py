@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import cast
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from ..filters.interpolator import MOST_FACTORED_TAPS, Factors, Interpolator
 from ..layout import is_estimated_to_fit
 from ..planner import sketch
 from ..spec import MAX_REJECTION_DB, Spec
+from ..stages.stage import first_of
 from .bandpass import bandpass_of, design_bandpass, prototypes_for, rounded_for_goal, searched
 from .hilbert import design_hilbert
 from .lengths import Integers
@@ -87,7 +87,7 @@ def _hilbert(spec: Spec) -> FirFilter:
     goal = min(max(spec.goal_db + 0.01, flat_db(PASSBAND_RIPPLE_DB / 2)), MAX_REJECTION_DB)
     flags = {key: getattr(spec, key) for key in same}
     made = design_hilbert(Spec(**flags, rejection=goal, optimize=aim), None)
-    return cast(FirFilter, made.main_filter)
+    return first_of(made.stages, FirFilter)
 
 
 def _ripple_db(hilbert: FirFilter) -> float:

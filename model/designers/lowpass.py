@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from ..chip import Chip
 from ..clashes import ONE_FILTER_RATIO
-from ..core.chain import AFTER_DETECTOR, Chain, chain_framing, chain_input
-from ..core.design import Design
+from ..core.design import Design, remade
+from ..core.recipe import AFTER_LOWPASS, Chain, padded_framing, padded_input
 from ..filters.filter import Filter
 from ..spec import Spec
 from ..stages.saturate import SaturateAgain
@@ -41,7 +41,7 @@ def design_with_lowpass(
     )
 
     def build(split: Split, taps: Rounded, variants: Sequence[str]) -> Chain:
-        chain = Chain(chain_input(spec))
+        chain = Chain(padded_input(spec))
         for stage in front.stages:
             if not isinstance(stage, SaturateAgain):
                 chain.add(stage.changed(takes=chain.gives) if isinstance(stage, Filter) else stage)
@@ -55,14 +55,14 @@ def design_with_lowpass(
             chain.add(Unwrap.of(chain.gives, spec.turn_bits + taps.shift))
         for stage in split.stages(chain.gives, taps):
             chain.add(stage)
-        chain.add_packets(chain_framing(spec))
-        chain.fill(AFTER_DETECTOR, spec)
+        chain.add_packets(padded_framing(spec))
+        chain.fill(AFTER_LOWPASS, spec)
         return chain
 
     # A CIC's gain is no power of two, and would turn a phase's wraps into errors.
     splits = (split for split in job.splits() if split.factor == 1 or not has_phase)
     if made := cheapest_chain(spec, splits, build, chip):
-        return replace(made, notes=front.notes)
+        return remade(made, notes=front.notes)
     raise ValueError(f"for --lowpass, {out_of_reach(spec, job)}")
 
 

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
@@ -11,10 +10,11 @@ from ..chip import Chip
 from ..common.progress import log
 from ..common.response import rejection_of_gain, steady_db
 from ..common.units import format_band
-from ..core.design import Design
+from ..core.design import Design, lone_filter, remade
 from ..filters.fir import FirFilter
 from ..filters.masked import MOST_DB, MOST_SPAN, Level, MaskedFilter
 from ..spec import Spec
+from ..stages.stage import first_of
 from . import optimizer
 from .hilbert import design_hilbert
 from .lengths import Family, Integers, Lengths, around_unity
@@ -76,14 +76,18 @@ def design_masked(spec: Spec, chip: Chip | None) -> Design:
     made = _with_masks(spec, chip, 2 * pairs - 1)
     # For a low goal, a search makes many of the direct filter's taps zero.
     margin = 1.5 if spec.goal_db > 20 else 4
-    if pairs <= (margin * made.main_filter.multiplies if made else optimizer.LONG_PAIRS):
+    if pairs <= (margin * _multiplies(made) if made else optimizer.LONG_PAIRS):
         found = filter(None, (_without_masks(spec, chip), made))
-        made = min(found, key=lambda each: each.main_filter.multiplies, default=None)
+        made = min(found, key=_multiplies, default=None)
     if made is None:
         raise _too_coarse(spec)
-    if cast(MaskedFilter, made.main_filter).averages:
+    if first_of(made.stages, MaskedFilter).averages:
         return made
-    return replace(made, notes=("No mask saves a multiply here, so --filter hilbert will do.",))
+    return remade(made, notes=("No mask saves a multiply here, so --filter hilbert will do.",))
+
+
+def _multiplies(design: Design) -> float:
+    return sum(each.multiplies for each in design.filters)
 
 
 def masking_notes(direct: Design) -> tuple[str, ...]:
@@ -91,9 +95,9 @@ def masking_notes(direct: Design) -> tuple[str, ...]:
     spec = direct.spec
     if spec.filter != "hilbert" or spec.band is None or spec.goal_db > MOST_DB:
         return ()
-    if direct.is_chain or not spec.accepts(filter="masked"):
+    if not lone_filter(direct) or not spec.accepts(filter="masked"):
         return ()
-    pairs = direct.main_filter.multiplies
+    pairs = _multiplies(direct)
     if 2 * (likely := likely_multiplies(pairs, spec)) > pairs:
         return ()
     return (
@@ -131,7 +135,7 @@ def _without_masks(spec: Spec, chip: Chip | None) -> Design | None:
         direct = design_hilbert(replace(spec, filter="hilbert"), chip)
     except ValueError:
         return None
-    taps = {(old - new) // 2: tap for new, old, tap, _ in cast(FirFilter, direct.main_filter).folds}
+    taps = {(old - new) // 2: tap for new, old, tap, _ in first_of(direct.stages, FirFilter).folds}
     return Design.of(
         MaskedFilter,
         spec,

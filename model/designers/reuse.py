@@ -2,14 +2,14 @@
 
 import math
 
-from ..core.chain import transition_of
-from ..core.design import Design
+from ..core.design import Design, follows_from_flags
+from ..core.recipe import transition_of
 from ..filters.bandpass import BandpassFilter
 from ..filters.block_dft import BlockDft
 from ..filters.pipelined_dft import PipelinedDft
 from ..spec import Spec
 
-# A chain's stages hold every width and count, so only flags about how it is built leave it whole.
+# A converter's stages hold every width and count, so only these flags leave it whole.
 _OF_BUILDING = {
     *("arch", "clock", "board", "device", "pipeline"),
     *("backpressure", "reset", "primitives", "language", "name"),
@@ -19,10 +19,10 @@ _OF_CUT_ADDERS = ("rounding", "input_bits", "fraction_bits", "reload", "complex_
 
 def still_serves(design: Design, spec: Spec, changed: set[str]) -> bool:
     """Whether a designer would still aim at these integers. No `changed` flag is the filter's."""
-    if design.is_chain:
+    if not follows_from_flags(design):
         return changed <= _OF_BUILDING
     old = design.spec
-    only = design.main_filter
+    (only,) = design.filters
     if not (spec.q_only or only.can_give_i):
         return False
     if isinstance(only, PipelinedDft):

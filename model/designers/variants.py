@@ -1,11 +1,10 @@
 """Choose among the variants of a stage, which do one job with different bits."""
 
-import dataclasses
 from collections.abc import Sequence
 from itertools import product
 
 from ..chip import Chip, Estimate, Fabric, worth
-from ..core.design import Design
+from ..core.design import Design, remade
 from ..layout import is_estimated_to_fit, known_clock, lay_out, planned_clock
 from ..planner import sketch
 
@@ -13,10 +12,7 @@ from ..planner import sketch
 def with_cheapest_variants(design: Design, chip: Chip | None) -> Design:
     if design.methods:
         return design
-    options = [
-        dataclasses.replace(design, methods=methods)
-        for methods in product(*design.variants_on_offer)
-    ]
+    options = [remade(design, methods=methods) for methods in product(*design.variants_on_offer)]
     if len(options) == 1:
         return options[0]
     if design.spec.decimate > 1 and not known_clock(design.spec, chip):

@@ -65,6 +65,10 @@ class Architecture(Hardware, Generic[_F]):
     slowdown: ClassVar[float] = 1
     """About how many times slower it clocks than pipelined adders do."""
 
+    @property
+    def comment(self) -> str:
+        return "{} {}: {}.".format(self.purpose, *self.stage.structure())
+
     @classmethod
     def own_decimation(cls, stage: _F) -> int:
         """How much of the decimation saves it work. The rest only drops outputs."""
@@ -99,11 +103,6 @@ class Architecture(Hardware, Generic[_F]):
     def stored_keys(self) -> dict[str, Any]:
         """What `restored` needs, beside the count of multipliers."""
         return {}
-
-    @property
-    def needs_format_2(self) -> bool:
-        """Whether a release that reads only format 1 would build something else from it."""
-        return False
 
     @property
     @abstractmethod

@@ -132,7 +132,7 @@ class Filter(Stage):
         return None
 
     def extra_keys(self) -> dict[str, Any]:
-        """What this kind adds to a NAME.json of format 1 or 2."""
+        """The keys that this kind adds to NAME.json, where it is a core's only filter."""
         return {}
 
     @classmethod

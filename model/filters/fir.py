@@ -10,9 +10,9 @@ import numpy as np
 
 from ..adders.graph import Fold, Graph, One, Product
 from ..adders.truncation import error_of, evaluated
+from ..common.limits import MAX_TAPS
 from ..common.units import Rows, plural
 from ..common.words import Range, odd_part, round_off, word_range
-from ..spec import MAX_TAPS
 from .filter import Filter
 from .linear_phase import LinearPhaseFilter
 from .path_filter import PathModel

@@ -126,10 +126,6 @@ class Serial(Architecture[FirFilter]):
     def stored_keys(self) -> dict[str, Any]:
         return {"splits_pairs": True} if self.splits_pairs else {}
 
-    @property
-    def needs_format_2(self) -> bool:
-        return self.skips
-
     @cached_property
     def alternates(self) -> bool:
         return _alternates(self.filter)

@@ -17,8 +17,8 @@ from ..chip import (
     line_cost,
     multiplier_cost,
 )
+from ..common.limits import MAX_PIPELINE
 from ..common.words import signed_bits
-from ..spec import MAX_PIPELINE
 from .architecture import GRAPH_WORK, MORE_LANES, Architecture, Options
 from .fir import FirFilter
 from .line_places import columns_of

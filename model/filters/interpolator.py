@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..common.limits import MAX_TAPS
 from ..common.options import whole
 from ..common.units import Rows, plural, rounded_down
 from ..common.words import Range, signed_bits
-from ..spec import MAX_TAPS
 from .bandpass import BandpassFilter
 from .fir import FirFilter, rounded_sums
 from .panel import Panel

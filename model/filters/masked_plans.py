@@ -20,8 +20,8 @@ from ..chip import (
     memory_cost,
     multiplier_cost,
 )
+from ..common.limits import MAX_PIPELINE
 from ..common.words import signed_bits
-from ..spec import MAX_PIPELINE
 from .architecture import GRAPH_WORK, Architecture, Options
 from .fir_unrolled import circuit_costs, setting_for, ways_to_speed_up
 from .masked import MaskedFilter, gap_of
@@ -70,10 +70,6 @@ class _Whole(Architecture[MaskedFilter]):
     def own_decimation(cls, stage: MaskedFilter) -> int:
         """The masks need every sample."""
         return 1
-
-    @property
-    def needs_format_2(self) -> bool:
-        return True
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..common.limits import MAX_RATIO
 from ..common.options import one_of
 from ..common.units import Rows, format_frequency, format_rate
 from ..common.words import Range, check_ranges, round_off, signed_bits, wrapped_to
-from ..spec import MAX_RATIO
 from ..stages.stage import ScanModel
 from ..stages.stream import Field, Stream
 from .filter import Filter

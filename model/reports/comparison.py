@@ -12,7 +12,7 @@ import numpy as np
 from ..common.files import StrPath
 from ..common.progress import log
 from ..common.units import plural, with_prefix
-from ..core.design import Design
+from ..core.design import Design, lone_filter
 from ..core.golden import compute
 from ..designers import real_taps
 from ..designers.choose import design
@@ -22,6 +22,7 @@ from ..filters.masked import MaskedFilter
 from ..formats.recordings.input_codes import Feed
 from ..planner import sketch
 from ..spec import MAX_TAPS, Spec
+from ..stages.stage import first_of
 from .rivals import why_only_bandpass
 
 if TYPE_CHECKING:
@@ -49,8 +50,8 @@ class Method:
         """Real multiplies per input sample."""
         assert self.design
         made = self.design
-        if not made.is_chain:
-            return made.main_filter.multiplies * len(made.main_filter.paths) / made.decimation
+        if only := lone_filter(made):
+            return only.multiplies * len(only.paths) / made.decimation
         # A filter counts the multiplies for one output of a decimator, or one input otherwise.
         rates = (min(pair) for pair in pairwise(made.ratios))
         return sum(
@@ -154,7 +155,7 @@ def compare(
         odd = methods[0].design if name == "stretched FIR" else None
         if odd and len(made.coefficients) == len(odd.coefficients):
             continue
-        if isinstance(made.main_filter, MaskedFilter) and not made.main_filter.averages:
+        if (masked := first_of(made.stages, MaskedFilter)) and not masked.averages:
             continue
         if recording is not None and samples is None:
             feed = Feed(recording, made, raw_format=format, **reading)
@@ -303,7 +304,7 @@ def plot_comparison(result: Comparison) -> "Figure":
     shown = [method for method in result.methods if method.design]
     for index, method in enumerate(shown):
         colour = f"C{index}"
-        if method.design and (found := method.design.main_filter.rejection_curve()):
+        if method.design and (found := method.design.filters[0].rejection_curve()):
             grid, curve = found
             trace = drawing.thinned(grid * method.design.spec.high_rate / unit, curve)
             curves.plot(*trace, color=colour, linewidth=0.8, alpha=0.75)

@@ -7,6 +7,7 @@ from ..advice import likely_clock
 from ..chip import Chip, Estimate, worth
 from ..common.options import flag_name
 from ..common.units import at_least, plural
+from ..core.design import lone_filter
 from ..core.plan import Plan
 from ..designers.choose import design_quietly
 from ..designers.real_taps import estimate_pairs
@@ -70,7 +71,7 @@ def cheaper_filters(plan: Plan, chip: Chip | None) -> list[Hint]:
     hints = list[Hint]()
     if spec.taps or spec.coeffs is not None or spec.band is None or not plan.estimate:
         return hints  # The request is for these very taps, not for a goal.
-    if plan.design.is_chain or (spec.filter == "bandpass" and why_only_bandpass(spec)):
+    if not lone_filter(plan.design) or (spec.filter == "bandpass" and why_only_bandpass(spec)):
         return hints
     for candidate in CANDIDATES:
         if worth(plan.estimate) <= 2 * candidate.least_worth_per_bit * spec.input_bits:

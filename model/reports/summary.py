@@ -10,7 +10,7 @@ from ..common.units import (
     rounded_down,
     with_prefix,
 )
-from ..core.design import Design
+from ..core.design import Design, lone_filter
 from ..core.leaks import aliasing, images
 from ..core.plan import Plan
 from ..core.registers import WRITE_CLOCKS, tap_patience
@@ -27,14 +27,14 @@ def _output(design: Design, field: Field) -> str:
 
 def _rounding(design: Design) -> str:
     text = f"rounding {design.spec.rounding}"
-    if design.main_filter.is_truncated:
+    if any(each.is_truncated for each in design.filters):
         return f"{text}, with bits cut from the adders"
     return f"{text}, here as half-even" if design.spec.rounding == "faithful" else text
 
 
 def describe_design(design: Design) -> Rows:
     spec = design.spec
-    rows = [] if design.conversion else [design.main_filter.structure()]
+    rows = [] if design.conversion else [design.filters[0].structure()]
     if design.band and design.rejection_db is not None:
         goal = f" (goal {spec.rejection:g} dB)" if spec.rejection else ""
         rate = "" if spec.fs == 1 else f" at {with_prefix(spec.fs, 'S/s')}"
@@ -43,14 +43,14 @@ def describe_design(design: Design) -> Rows:
         origin = "" if spec.carrier is None else " from the carrier,"
         rows.append(("Rejection", f"{reached:.2f} dB{goal} over {band}{origin}{rate}"))
     rows += images(design)
-    if design.is_chain:
-        rows += design.conversion.describe() if design.conversion else []
-        rows.append(("Group delay", format_delay(design.group_delay, spec.fs)))
-    else:
-        rows += design.main_filter.behaviour()
+    rows += design.conversion.describe() if design.conversion else []
+    only = lone_filter(design)
+    rows += (
+        only.behaviour() if only else [("Group delay", format_delay(design.group_delay, spec.fs))]
+    )
     for stage, takes in zip(design.stages, design.streams, strict=False):
         rows += stage.describe(takes, spec.fs)
-        if stage is design.main_filter and not design.conversion:
+        if stage is design.filters[0] and not design.conversion:
             rows += aliasing(design)
     numbers = [
         f"{design.takes.bits} bits{' of I and of Q' if design.takes.is_complex else ''} in"
@@ -129,7 +129,7 @@ def describe(plan: Plan) -> Rows:
         span = f"a {'scan' if plan.burst > 1 else 'block'}'s last input to its first output"
     elif framing.packets and framing.longest_pause:
         span = "the last input that an output needs to that output"
-    filters = "FIR" + "s" * (len(plan.architectures) > 1) if plan.design.is_chain else "filter"
+    filters = "filter" if lone_filter(plan.design) else "FIR" + "s" * (len(plan.architectures) > 1)
     if spec.avoids_multipliers and plan.multipliers:
         filters += "; the multipliers are made of adders"
     return [

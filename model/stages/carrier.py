@@ -17,8 +17,7 @@ from numpy.typing import ArrayLike
 from ..chip import Chip, Cost, flip_flop_cost, memory_cost, multiplier_cost
 from ..common.units import Rows, format_frequency, rounded_down
 from ..common.words import check_ranges, round_off, signed_bits
-from ..spec import Spec
-from .shifter import PHASE_BITS, TURN, MixerModel, Shifter, phase_step, small_fraction
+from .shifter import PHASE_BITS, TURN, MixerModel, Shifter
 from .sine_table import TERMS, Term
 from .stream import Stream
 from .timing import Pace
@@ -53,22 +52,9 @@ class Carrier(Shifter):
         check_ranges(self, residual_bits=(0, PHASE_BITS - 3 - self.address_bits))
         check_ranges(self, fraction_bits=(-32, 40), step=(0, TURN))
 
-    @classmethod
-    def for_spurs(cls, spec: Spec, takes: Stream, spurs_db: float) -> Self:
-        """The smallest oscillator whose spurs are this far down."""
-        cycles = (spec.carrier or 0) / spec.fs
-        made = cls(
-            bits=takes.bits,
-            is_real=not takes.is_complex,
-            peak=takes.magnitude,
-            step=phase_step(cycles),
-            angle=phase_step(-(spec.angle or 0) / 360),
-            cycle=None if spec.tunable else small_fraction(cycles),
-            tunable=spec.tunable,
-            has_registers=spec.tunable and spec.has_registers,
-            lanes=takes.lanes,
-            channels=takes.channels,
-        )
+    def for_spurs(self, spurs_db: float) -> Self:
+        """This mixer with the smallest sine table that keeps its spurs `spurs_db` down."""
+        made = self
         if made.is_in_quarters:
             return replace(made, wave_bits=2)
         allowed = 10 ** (-spurs_db / 20)

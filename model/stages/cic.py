@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..chip import RAM_GAP, Chip, Cost, flip_flop_cost, gate_cost, line_cost, memory_cost
+from ..common.limits import MAX_RATIO
 from ..common.spectral_mask import cic_gain, wrapped
 from ..common.units import Rows, format_rate
 from ..common.words import check_range, check_ranges, round_off, signed_bits, wrapped_to
-from ..spec import MAX_RATIO
 from .stage import PlainStage, ScanModel
 from .stream import Stream
 from .timing import Cadence, Pace

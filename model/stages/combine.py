@@ -1,16 +1,16 @@
 """Round what the filter left exact: the sums of a complex input, or an I that is just the input."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost, flip_flop_cost
 from ..common.units import Rows
-from ..common.words import round_off, signed_bits
-from .stage import PlainStage, StageModel
+from ..common.words import Range, round_off, signed_bits
+from .per_sample import SampleStage, signed_ranges
 from .stream import Field, Stream, vector_peak
 from .timing import Pace
 
@@ -37,7 +37,7 @@ def _sums(output: str, sideband: str, columns: int) -> list[Term]:
 
 
 @dataclass(frozen=True)
-class Combine(PlainStage, StageModel):
+class Combine(SampleStage):
     terms: tuple[Term, ...]
     scale: float
     rounding: str
@@ -84,8 +84,13 @@ class Combine(PlainStage, StageModel):
         peaks = tuple(term.peak for term in self.terms)
         return takes._replace(fields=fields, peaks=peaks, peak=vector_peak(peaks))
 
-    def clocks(self, pace: Pace) -> int:
-        return 1 + self.adds
+    @property
+    def output_ranges(self) -> list[Range]:
+        return signed_ranges([self.bits] * len(self.terms))
+
+    @property
+    def build_clocks(self) -> int:
+        return int(self.adds)
 
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
         each = [
@@ -101,14 +106,10 @@ class Combine(PlainStage, StageModel):
             [("Combine", f"half the sum; {self.rounding}, {self.bits} bits")] if self.adds else []
         )
 
-    def model(self) -> StageModel:
-        return self
-
-    def process(self, rows: ArrayLike) -> np.ndarray:
-        wide = max(self.sum_bits, self.bits) > 61
-        rows = np.asarray(rows).astype(object if wide else np.int64, copy=False)
-        sums = (
-            round_off(rows[:, term.a] + term.sign * rows[:, term.b], term.dropped, self.rounding)
+    def compute(self, sample: list[Any], state: Any, registers: Any) -> Sequence[Any]:
+        is_wide = max(self.sum_bits, self.bits) > 61
+        words = [word.astype(object if is_wide else np.int64, copy=False) for word in sample]
+        return [
+            round_off(words[term.a] + term.sign * words[term.b], term.dropped, self.rounding)
             for term in self.terms
-        )
-        return np.column_stack(list(sums)).astype(np.int64 if self.bits <= 64 else object)
+        ]

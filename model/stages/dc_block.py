@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections import deque
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +12,7 @@ from ..chip import Chip, Cost, line_cost
 from ..common.legacy import given_a_spec
 from ..common.units import Rows, format_frequency
 from ..common.words import check_ranges, checked_integers, saturate, word_range
-from ..spec import Spec
-from .stage import PacketEnd, PlainStage, StageModel, since_format
+from .stage import PacketEnd, PlainStage, StageModel, stored_if_changed
 from .stream import Field, Stream
 from .timing import Pace
 
@@ -28,7 +26,7 @@ class DcBlock(PlainStage):
     lanes: int = 1
     channels: int = 1
     parts: int = 1
-    fraction_bits: int = since_format(4, 0)
+    fraction_bits: int = stored_if_changed(0)
     """How many bits its outputs keep below the LSB of its input."""
     latency = 2
     registers_input = True
@@ -39,21 +37,6 @@ class DcBlock(PlainStage):
     def __post_init__(self) -> None:
         check_ranges(self, bits=(2, 32), lanes=(1, 32), channels=(1, 256), parts=(1, 2))
         check_ranges(self, shift=(self.least_shift, 24), fraction_bits=(0, 40))
-
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        if not spec.dc_block:
-            return None
-        # The corner lies twenty times below the band.
-        lowest = min(map(abs, takes.band or (0.01,)))
-        slow_enough = math.ceil(math.log2(20 / (2 * math.pi * lowest)))
-        shape = cls(
-            bits=takes.bits,
-            lanes=takes.channel_lanes,
-            channels=takes.channels,
-            parts=len(takes.fields),
-        )
-        return dataclasses.replace(shape, shift=min(max(slow_enough, shape.least_shift), 24))
 
     @property
     def takes_alone(self) -> Stream:
@@ -92,6 +75,19 @@ class DcBlock(PlainStage):
 
     def model(self) -> "DcBlockModel":
         return DcBlockModel(self)
+
+
+def blocker_for(takes: Stream) -> DcBlock:
+    """A blocker for this stream, whose corner lies twenty times below the stream's band."""
+    lowest = min(map(abs, takes.band or (0.01,)))
+    slow_enough = math.ceil(math.log2(20 / (2 * math.pi * lowest)))
+    shape = DcBlock(
+        bits=takes.bits,
+        lanes=takes.channel_lanes,
+        channels=takes.channels,
+        parts=len(takes.fields),
+    )
+    return dataclasses.replace(shape, shift=min(max(slow_enough, shape.least_shift), 24))
 
 
 class DcBlockModel(StageModel):

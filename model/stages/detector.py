@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,6 @@ from ..chip import Chip, Cost
 from ..common.legacy import LegacyDetector
 from ..common.units import Rows
 from ..common.words import check_ranges, checked_integers, signed_bits, word_range, wrapped_to
-from ..spec import Spec
 from . import cordic
 from .stage import OnVectors, PacketEnd, StageModel
 from .stream import Field, Stream
@@ -43,20 +41,6 @@ class Detecting(OnVectors, LegacyDetector):
         check_ranges(self, lanes=(1, 32), channels=(1, 256))
         if self.output not in _FIELDS:
             raise ValueError(f"output must be one of {', '.join(_FIELDS)}, not {self.output!r}")
-
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        if spec.output not in _FIELDS:
-            return None
-        return cls(
-            bits=takes.bits,
-            peak=takes.peak,
-            output=spec.output,
-            phase_bits=spec.phase_bits,
-            precision=takes.precision,
-            lanes=takes.lanes,
-            channels=takes.channels,
-        )
 
     def gives(self, takes: Stream) -> Stream:
         turn = 2**self.phase_bits

@@ -1,16 +1,16 @@
 """Correct an analogue tuner's imbalance: Q becomes (1 + gain) Q + phase I."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost, flip_flop_cost, multiplier_cost
 from ..common.units import Rows
-from ..common.words import check_ranges, round_off, saturate
-from ..spec import Spec
-from .stage import PlainStage, Register, StageModel, since_format
+from ..common.words import Range, check_ranges, round_off
+from .per_sample import SampleStage, signed_ranges
+from .stage import Register, stored_if_changed
 from .stream import Stream
 from .timing import Pace
 
@@ -19,10 +19,10 @@ TRIM_BITS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
-class IqTrim(PlainStage):
+class IqTrim(SampleStage):
     bits: int
     lanes: int = 1
-    fraction_bits: int = since_format(4, 0)
+    fraction_bits: int = stored_if_changed(0)
     """How many bits its outputs keep below the LSB of its input."""
     kind = "iq-trim"
     clips = True
@@ -32,12 +32,12 @@ class IqTrim(PlainStage):
     def __post_init__(self) -> None:
         check_ranges(self, bits=(2, 62), fraction_bits=(0, 40))
 
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        return cls(bits=takes.bits, lanes=takes.lanes) if spec.iq_trim else None
-
     def gives(self, takes: Stream) -> Stream:
         return takes.finer(self.fraction_bits)
+
+    @property
+    def output_ranges(self) -> list[Range]:
+        return signed_ranges([self.bits + self.fraction_bits] * 2)
 
     @property
     def registers(self) -> list[Register]:
@@ -63,25 +63,8 @@ class IqTrim(PlainStage):
     def boxes(self) -> Rows:
         return [("I/Q trim", "gain and phase of Q")]
 
-    def model(self) -> StageModel:
-        return _TrimModel(self)
-
-
-class _TrimModel(StageModel):
-    def __init__(self, stage: IqTrim) -> None:
-        self._stage = stage
-        self._trims = {"trim_phase": 0, "trim_gain": 0}
-
-    def write(self, name: str, value: int) -> None:
-        self._trims[name] = value
-
-    def process(self, rows: ArrayLike) -> np.ndarray:
-        rows = np.array(rows, dtype=np.int64)
-        kept = self._stage.fraction_bits
-        factors = rows.astype(object) if self._stage.bits + TRIM_BITS > 62 else rows
-        change = round_off(factors @ list(self._trims.values()), TRIM_BITS - kept, "half-even")
-        rows <<= kept
-        exact = rows[:, 1] + change
-        rows[:, 1] = saturate(exact, self._stage.bits + kept)
-        self.clipped = rows[:, 1] != exact
-        return rows
+    def compute(self, sample: list[Any], state: Any, registers: Any) -> Sequence[Any]:
+        i, q = (word.astype(object if self.bits + TRIM_BITS > 62 else np.int64) for word in sample)
+        kept = self.fraction_bits
+        exact = registers.trim_phase * i + registers.trim_gain * q
+        return i << kept, (q << kept) + round_off(exact, TRIM_BITS - kept, "half-even")

@@ -8,7 +8,7 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 from ..chip import Chip, Cost, flip_flop_cost, memory_cost, multiplier_cost
 from ..common.units import Rows
 from ..common.words import checked_integers, round_off, signed_bits, word_range
-from ..spec import Spec
 from .stage import PlainStage, StageModel
 from .stream import LOGARITHM, Field, Stream
 from .timing import Pace
@@ -73,19 +72,6 @@ class LogEnvelope(PlainStage, StageModel):
         "Shifts I*I + Q*Q up to its leading one. Tables turn the shift, and the bits below that "
         "one, into decibels."
     )
-
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        if spec.output != "log-envelope":
-            return None
-        return cls(
-            bits=takes.bits,
-            full_scale_log2=spec.input_bits - 1 - round(math.log2(takes.fields[0].scale)),
-            log_bits=spec.log_bits,
-            range_db=spec.dynamic_range,
-            lanes=takes.lanes,
-            parts=takes.parts,
-        )
 
     def gives(self, takes: Stream) -> Stream:
         return takes._replace(fields=(Field(LOGARITHM, self.log_bits, self.range_db / self.top),))

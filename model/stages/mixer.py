@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..chip import Chip, Cost
+from ..common.limits import MAX_RATIO
 from ..common.words import check_ranges, round_off, signed_bits
-from ..spec import MAX_RATIO, Spec
 from . import cordic
 from .shifter import PHASE_BITS, TURN, Shifter
 from .timing import Pace
@@ -23,7 +23,7 @@ class Mixer(Shifter, cordic.Rotating):
 
     kind = "plain-cordic"
     means = "a CORDIC"
-    is_of_format_1 = True
+    copies_tuning_word = True
     purpose = (
         "Rotates each sample by the oscillator's phase. Each CORDIC step rotates x and y towards "
         "the angle z that is left; the last steps undo their gain."
@@ -32,9 +32,6 @@ class Mixer(Shifter, cordic.Rotating):
     def __post_init__(self) -> None:
         check_ranges(self, bits=(1, cordic.MAX_BITS), step=(-TURN, TURN), decimate=(1, MAX_RATIO))
         check_ranges(self, lanes=(1, 32), channels=(1, 256), guard_bits=(0, 2))
-
-    def is_offered(self, spec: Spec) -> bool:
-        return False
 
     @cached_property
     def _rotations(self) -> int:
@@ -93,10 +90,7 @@ class BoundedMixer(Mixer):
     """A CORDIC mixer whose steps are as few and as narrow as a bound on their errors allows."""
 
     kind = "cordic"
-    is_of_format_1 = False
-
-    def is_offered(self, spec: Spec) -> bool:
-        return spec.mixer != "table" and not self.is_in_quarters
+    copies_tuning_word = False
 
     @cached_property
     def _rotations(self) -> int:

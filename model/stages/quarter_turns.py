@@ -1,13 +1,9 @@
 """A shift of 0, a quarter or half of the rate is only swaps and changes of sign. It is exact."""
 
-from typing import Self
-
 import numpy as np
 
 from ..chip import Chip, Cost, flip_flop_cost
-from ..spec import Spec
 from .shifter import PHASE_BITS, Shifter
-from .stream import Stream
 from .timing import Pace
 
 
@@ -16,11 +12,6 @@ class QuarterTurns(Shifter):
     purpose = (
         "Rotates each sample by whole quarters, which only swaps I and Q and changes their signs."
     )
-
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        stage = super().wanted(spec, takes)
-        return stage if stage and stage.is_in_quarters else None
 
     @property
     def phase_bits(self) -> int:

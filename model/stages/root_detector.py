@@ -2,15 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from ..chip import Chip, Cost, flip_flop_cost, multiplier_cost
 from ..common.units import Rows
-from ..spec import Spec
 from .detector import Detecting
-from .stream import Stream
 from .timing import Pace
 
 _FLOAT_BITS = 24  # Up to here, a float's root is never on the wrong side of a half.
@@ -21,13 +18,6 @@ class RootDetector(Detecting):
     output: str = "envelope"
     kind = "root"
     purpose = "The envelope is the square root of I*I + Q*Q, found one bit at a time and rounded."
-
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        return super().wanted(spec, takes) if spec.output == "envelope" else None
-
-    def is_offered(self, spec: Spec) -> bool:
-        return not spec.avoids_multipliers
 
     @property
     def digits(self) -> int:

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,7 @@ from ..chip import Chip, Cost, flip_flop_cost, line_cost
 from ..common.legacy import LegacyShifter, given_a_spec
 from ..common.units import Rows, format_frequency
 from ..common.words import check_range, checked_integers, signed_bits, word_range
-from ..spec import Spec
-from .stage import OnVectors, PacketEnd, Register, SettingsPort, StageModel, since_format
+from .stage import OnVectors, PacketEnd, Register, SettingsPort, StageModel, stored_if_changed
 from .stream import Stream
 from .timing import Pace
 
@@ -31,13 +30,6 @@ def small_fraction(cycles: float) -> Fraction | None:
     """The fraction of a turn that this is, if its phases soon repeat."""
     near = Fraction(cycles).limit_denominator(_LONGEST_CYCLE)
     return near % 1 if abs(near - cycles) < 0.5 / TURN else None
-
-
-def cycle_of(spec: Spec) -> Fraction | None:
-    """The turns from one output to the next, if that is always the same small fraction."""
-    # A packet that ends within a group moves the next output by less than a whole step.
-    is_uneven = spec.tunes_shift or (spec.packets == "pass" and spec.group_scans > 1)
-    return None if is_uneven else small_fraction((spec.shift or 0) / spec.output_rate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,37 +51,15 @@ class Shifter(OnVectors, LegacyShifter):
     """Bounds on I and on Q, if they are known."""
     parts: tuple[int, ...] = (0, 1)
     """Which of I and Q it gives."""
-    guard_bits: int = since_format(4, 0)
+    guard_bits: int = stored_if_changed(0)
     """The input has this many more low bits than `bits` counts, and the result rounds them away."""
-    is_of_format_1: ClassVar[bool] = False
+    copies_tuning_word: ClassVar[bool] = False
+    """Whether it keeps its own copy of the tuning word, or reads the port's register."""
     direction: ClassVar[int] = 1
     """-1 where the signal is turned backwards by the oscillator's phase."""
     tuned: ClassVar[str] = "shift"
     means: ClassVar[str]
     title = "Shift"
-
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        if not spec.mixes:
-            return None
-        guard_bits = takes.bits_below(spec.fraction_bits)
-        takes = takes.finer(-guard_bits)
-        return cls(
-            guard_bits=guard_bits,
-            bits=takes.bits,
-            peak=takes.peak,
-            peaks=takes.peaks,
-            step=phase_step((spec.shift or 0) / spec.high_rate),
-            angle=phase_step((spec.angle or 0) / 360) if spec.carrier is None else 0,
-            decimate=spec.decimate,
-            rate_name=f"{spec.interpolate} fs" if spec.interpolate > 1 else "fs",
-            cycle=None if cls.is_of_format_1 else cycle_of(spec),
-            parts={"real": (0,), "q": (1,)}.get(spec.output, (0, 1)),
-            tunable=spec.tunes_shift,
-            has_registers=spec.tunes_shift and spec.has_registers,
-            lanes=takes.lanes,
-            channels=takes.channels,
-        )
 
     @property
     def is_in_quarters(self) -> bool:
@@ -110,7 +80,7 @@ class Shifter(OnVectors, LegacyShifter):
 
     @property
     def port(self) -> SettingsPort | None:
-        is_held = not self.is_of_format_1
+        is_held = not self.copies_tuning_word
         port = SettingsPort("tune", "s_axis_tune", PHASE_BITS, False, self._tuning_meaning)
         port = port._replace(is_held=is_held, reset=self.step % TURN)
         return port if self.tunable and not self.has_registers else None
@@ -154,7 +124,7 @@ class Shifter(OnVectors, LegacyShifter):
         """A sample waits for the step to change, unless the next comes too late to notice."""
         if self.has_registers:
             return 1
-        if not self.tunable or self.is_of_format_1:
+        if not self.tunable or self.copies_tuning_word:
             return 2 * self.tunable
         return 3 if self.samples_per_beat > 1 else 2 * (pace.spacing < 3)
 
@@ -181,7 +151,7 @@ class Shifter(OnVectors, LegacyShifter):
             others = line_cost(chip, [self.channels - 1], PHASE_BITS)
             return [(2 * phases + 0.7 * PHASE_BITS * (self.channels - 1), 0, 0), others]
         waiting = 2 * self.bits * self.tuning_clocks(pace) * self.lanes
-        steps = (1 + self.is_of_format_1 + self.lanes) * PHASE_BITS
+        steps = (1 + self.copies_tuning_word + self.lanes) * PHASE_BITS
         return [(phases + 20, 0, 0), flip_flop_cost(chip, steps + waiting)]
 
     @given_a_spec

@@ -7,7 +7,7 @@ the sum.
 
 import math
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,7 @@ from ..chip import (
     multiplier_cost,
 )
 from ..common.words import round_off, signed_bits
-from ..spec import Spec
 from .shifter import PHASE_BITS, TURN, Shifter
-from .stream import Stream
 from .timing import Pace
 
 # In output LSBs. The table's guard bits add 0.11, and the last rounding 0.5: under 1.5 in all.
@@ -51,23 +49,11 @@ class SineTable(Shifter):
         "a table of a quarter wave, negated; the sums put the signs right."
     )
 
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        stage = super().wanted(spec, takes)
-        if stage is None or stage.is_in_quarters:
-            return None
-        is_small = stage.cycle is not None or stage.address_bits <= _MOST_ADDRESS_BITS
-        if is_small and stage.sample_bits + stage.wave_bits <= _WIDEST_PRODUCT:
-            return stage
-        if spec.mixer == "table":
-            raise ValueError(
-                f"--mixer table cannot keep its accuracy for I and Q of {stage.bits} bits, as its "
-                "table would be too large: use --mixer cordic, or fewer bits"
-            )
-        return None
-
-    def is_offered(self, spec: Spec) -> bool:
-        return spec.mixer == "table" or (spec.mixer == "auto" and not spec.avoids_multipliers)
+    @property
+    def is_small_enough(self) -> bool:
+        """Whether its table and its products are within our limits."""
+        is_short = self.cycle is not None or self.address_bits <= _MOST_ADDRESS_BITS
+        return is_short and self.sample_bits + self.wave_bits <= _WIDEST_PRODUCT
 
     @property
     def sample_bits(self) -> int:
@@ -257,9 +243,6 @@ class NarrowSineTable(SineTable):
 
     kind = "table-16"
     multiplier_bits = 16
-
-    def is_offered(self, spec: Spec) -> bool:
-        return super().is_offered(spec) and any(self.spilled_bits)
 
 
 def _folded(phases: np.ndarray, wave: int) -> np.ndarray:

@@ -3,8 +3,10 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from types import UnionType
 from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
@@ -13,17 +15,16 @@ from numpy.typing import ArrayLike
 from ..chip import Chip, Cost
 from ..common.legacy import LegacyStage, given_a_spec
 from ..common.units import Rows
-from ..spec import Spec
 from .stream import Field, Stream
 from .timing import Cadence, Pace
 
 
-def since_format(number: int, default: Any) -> Any:
-    """A stage's parameter that readers of earlier formats of NAME.json do not know.
+def stored_if_changed(default: Any) -> Any:
+    """Declare a parameter that NAME.json leaves out while it has this default.
 
-    It is stored only where it differs from `default`, and the file then has this format number.
+    Add every new parameter in this way. Older releases then still open the cores that lack it.
     """
-    return dataclasses.field(default=default, metadata={"format": number})
+    return dataclasses.field(default=default, metadata={"is_optional": True})
 
 
 class SettingsPort(NamedTuple):
@@ -107,6 +108,10 @@ class Hardware(ABC):
     registers_input: ClassVar[bool] = False
     """Whether it starts with a register, and so can follow the input port directly."""
 
+    @property
+    def comment(self) -> str:
+        return self.purpose
+
     @abstractmethod
     def clocks(self, pace: Pace) -> int:
         """The latency that it adds."""
@@ -132,21 +137,26 @@ class Hardware(ABC):
         return 0
 
 
+STAGES: dict[str, type["Stage"]] = {}
+"""Each of our kinds of stage, by its name in NAME.json. A class adds itself when it is defined."""
+
+
+def first_of(stages: Iterable["Stage"], kind: type | UnionType) -> Any:
+    """The first of the stages that is of this class, or None."""
+    return next((stage for stage in stages if isinstance(stage, kind)), None)
+
+
 class Stage(ABC):
     """One step of a core's arithmetic. Its parameters fix every bit that it gives."""
 
     kind: ClassVar[str]
     """Its name in NAME.json."""
     clips: ClassVar[bool] = False
+    is_our_own: ClassVar[bool] = True
 
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        """The stage that the specification asks for at this place, if any."""
-        return None
-
-    def is_offered(self, spec: Spec) -> bool:
-        """Whether a new design may choose this variant. A stored one keeps its own regardless."""
-        return True
+    def __init_subclass__(cls) -> None:
+        if cls.is_our_own and "kind" in vars(cls):
+            STAGES.setdefault(cls.kind, cls)
 
     def gives(self, takes: Stream) -> Stream:
         return takes

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from ..chip import Chip, Cost, flip_flop_cost, line_cost
 from ..common.units import Rows
 from ..common.words import check_ranges, wrapped_to
-from ..spec import Spec
 from .stage import PacketEnd, PlainStage, StageModel
 from .stream import Stream
 from .timing import Pace
@@ -29,10 +28,6 @@ class Unwrap(PlainStage):
 
     def __post_init__(self) -> None:
         check_ranges(self, phase_bits=(4, 32), turn_bits=(1, 64 - self.phase_bits))
-
-    @classmethod
-    def wanted(cls, spec: Spec, takes: Stream) -> Self | None:
-        return cls.of(takes, spec.turn_bits) if spec.turn_bits else None
 
     @classmethod
     def of(cls, takes: Stream, turn_bits: int) -> Self:

@@ -1,8 +1,7 @@
 """NAME.json: a plan as it is stored, and read back whole."""
 
-import dataclasses
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -10,32 +9,25 @@ from typing import Any
 from ..adders.schedule import SUBTRACTIONS
 from ..chip import CELL_FAMILIES, SHORTEST_CASCADE, Estimate
 from ..common.files import StrPath, read_text
+from ..common.limits import MAX_PIPELINE
 from ..common.names import GENERATOR
-from ..common.options import frequency_pair, one_of, whole
-from ..common.words import signed_bits, whole_bytes
-from ..core.chain import FIRST_VARIANTS, VARIANTS, Chain, chain_input, filter_kind
-from ..core.design import Design
+from ..common.options import one_of
+from ..common.words import whole_bytes
+from ..core.design import Design, design_from_stages, follows_from_flags
 from ..core.plan import Plan
+from ..core.recipe import Chain, padded_input
 from ..filters.architecture import Architecture, Options
 from ..filters.filter import Filter
 from ..filters.kinds import restored
-from ..spec import MAX_PIPELINE, Spec, spec_fields
+from ..spec import Spec, spec_fields
 from ..stages.stage import Register
 from ..stages.stream import Field
+from .legacy import design_from_one_filter
 from .stage_checks import check_flags, check_input
-from .stage_json import format_of, stage_from_json, stage_to_json
+from .stage_json import stage_from_json, stage_to_json
+from .values import checked, number, switch
+from .versions import FORMAT, format_of, has_new_variants
 
-FORMAT = 4
-_FLAGS_OF_FORMAT_2 = {
-    "i_coeffs",
-    "complex_input",
-    "packets",
-    "reset",
-    "interpolate",
-    "mixer",
-    "primitives",
-    "language",
-}
 _FIGURES = (
     *("clocks_per_beat", "burst", "latency", "multipliers", "adders", "group_delay", "block"),
     *("rejection_db", "inputs", "outputs", "s_tdata_bits", "m_tdata_bits", "registers"),
@@ -53,7 +45,12 @@ def _attributes(source: object, *names: str) -> dict[str, Any]:
     return {name: getattr(source, name) for name in names}
 
 
-def design_to_json(design: Design) -> dict[str, Any]:
+def _needs_list(design: Design) -> bool:
+    """Whether NAME.json must list the stages. The flags and one filter's keys are else enough."""
+    return not (follows_from_flags(design) and all(each.is_our_own for each in design.stages))
+
+
+def design_to_json(design: Design, lists_stages: bool = False) -> dict[str, Any]:
     rejection = design.rejection_db
     document = {
         "spec": design.spec.to_dict(),
@@ -64,38 +61,14 @@ def design_to_json(design: Design) -> dict[str, Any]:
         "rejection_db": None if rejection is None else round(rejection, 4),
         "notes": design.notes,
     }
-    if design.is_chain:
+    if lists_stages or _needs_list(design):
         return document | {"stages": list(map(stage_to_json, design.stages, design.streams))}
-    if _has_new_variants(design):
+    if has_new_variants(design):
         document["methods"] = design.variants_in_use
-    if design.main_filter.form:
-        document["form"] = design.main_filter.form
-    return document | design.main_filter.extra_keys()
-
-
-def _has_new_variants(design: Design) -> bool:
-    return not set(design.variants_in_use) <= set(FIRST_VARIANTS)
-
-
-def _format_of(plan: Plan) -> int:
-    """The oldest format that can hold it, so that older readers open all that they can build."""
-    design = plan.design
-    only = plan.design.main_filter
-    if design.is_chain or design.spec.needs_format_3 or plan.cells == "xc7":
-        return max(3, *map(format_of, design.stages))
-    news = (
-        design.spec.to_dict().keys() & _FLAGS_OF_FORMAT_2,
-        design.spec.output == "log-envelope",
-        only.fraction_bits < 0,
-        only.decimate > 2,
-        only.rounding == "faithful",
-        only.form,
-        plan.shift_registers,
-        _has_new_variants(design),
-        design.takes.copies > 1,
-        plan.main_architecture.needs_format_2,
-    )
-    return 2 if any(news) else 1
+    (only,) = design.filters
+    if only.form:
+        document["form"] = only.form
+    return document | only.extra_keys()
 
 
 def _fields(fields: Sequence[Field], signed: bool = True) -> list[dict[str, Any]]:
@@ -111,13 +84,14 @@ def _register(register: Register) -> dict[str, Any]:
     return _attributes(register, "name", "offset", "bits", "reset", "access", "signed")
 
 
-def plan_to_json(plan: Plan) -> dict[str, Any]:
-    choices = {} if plan.design.is_chain else plan.main_architecture.stored_keys()
+def plan_to_json(plan: Plan, lists_stages: bool = False) -> dict[str, Any]:
+    lists_stages = lists_stages or _needs_list(plan.design)
+    choices = {} if lists_stages else plan.architectures[0].stored_keys()
     options = plan.main_architecture.options
     document = {
-        "format": _format_of(plan),
+        "format": format_of(plan, lists_stages),
         "generator": GENERATOR,
-        **design_to_json(plan.design),
+        **design_to_json(plan.design, lists_stages),
         "inputs": _fields(plan.design.inputs, not plan.design.spec.offset_binary),
         "outputs": _fields(plan.design.outputs),
         **_attributes(plan, "s_tdata_bits", "m_tdata_bits", "arch", "reason", "clocks_per_beat"),
@@ -130,7 +104,7 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
         **({"registers": list(map(_register, plan.registers))} if plan.registers else {}),
         "estimate": plan.estimate and plan.estimate._asdict(),
     }
-    if not plan.design.is_chain:
+    if not lists_stages:
         return document | {"graph": None, "i_graph": None} | choices
     for stored, layout in zip(document["stages"], plan.layouts, strict=True):
         if isinstance(built := layout.hardware, Architecture):
@@ -193,7 +167,7 @@ def _check_figures(document: dict[str, Any], plan: Plan) -> None:
             f"it gives clocks_per_beat as {plan.clocks_per_beat}, but its design has a stage that "
             "needs more"
         )
-    actual = {"burst": 1} | json.loads(json.dumps(plan_to_json(plan)))
+    actual = {"burst": 1} | json.loads(json.dumps(plan_to_json(plan, "stages" in document)))
     # A file with no graph gets a new one, whose figures are its own.
     lacks_graph = any(actual.get(key) and not document.get(key) for key in _GRAPHS)
     keys = document.keys() - _NOT_FIGURES if _is_exact(document) else set(_FIGURES)
@@ -242,23 +216,6 @@ def find_core(path: StrPath) -> Path:
     return found[0]
 
 
-def _checked(key: str, value: Any, check: Callable[[Any], Any]) -> Any:
-    try:
-        return check(value)
-    except ValueError as error:
-        raise ValueError(f"{key} {error}") from None
-
-
-def _number(stored: Mapping[str, Any], key: str, low: int, high: int = 1 << 30) -> int:
-    return _checked(key, stored[key], whole(low, high))
-
-
-def _switch(stored: Mapping[str, Any], key: str) -> bool:
-    if type(value := stored.get(key, False)) is not bool:
-        raise ValueError(f"{key} must be true or false, not {value!r}")
-    return value
-
-
 def _plan_from_json(document: dict[str, Any]) -> Plan:
     flags = spec_fields(document["spec"])
     # These keys repeat flags, and overrule them unless the file is exact. A name may be changed.
@@ -269,23 +226,23 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
         design = _chain(document["stages"], Spec(**flags), notes)
         layouts = [stored["layout"] for stored in document["stages"] if "layout" in stored]
     else:
-        design = _one_filter(document, Spec(**flags), notes)
-        multipliers = _number(document, "multipliers", 0) // design.takes.copies
+        design = design_from_one_filter(document, Spec(**flags), notes, _is_exact(document))
+        multipliers = number(document, "multipliers", 0) // design.takes.copies
         layouts = [{"pipeline": 2} | document | {"multipliers": multipliers}]
     stated = {"subtraction": "plain", "cascade_slices": SHORTEST_CASCADE} | document
     has_cells = design.spec.primitives
     options = Options(
-        subtraction=_checked("subtraction", stated["subtraction"], one_of(*SUBTRACTIONS)),
-        cells=_checked("cells", stated["cells"], one_of(*CELL_FAMILIES)) if has_cells else "",
-        shift_registers=_switch(document, "shift_registers"),
-        lut_ram=_switch(document, "lut_ram"),
-        cascade_slices=_number(stated, "cascade_slices", 1),
+        subtraction=checked("subtraction", stated["subtraction"], one_of(*SUBTRACTIONS)),
+        cells=checked("cells", stated["cells"], one_of(*CELL_FAMILIES)) if has_cells else "",
+        shift_registers=switch(document, "shift_registers"),
+        lut_ram=switch(document, "lut_ram"),
+        cascade_slices=number(stated, "cascade_slices", 1),
         avoids_dsp=design.spec.avoids_multipliers,
     )
     filters = [stage for stage in design.copy_stages if isinstance(stage, Filter)]
     architectures = [
         restored(
-            stage, options._replace(pipeline=_number(stored, "pipeline", 0, MAX_PIPELINE)), stored
+            stage, options._replace(pipeline=number(stored, "pipeline", 0, MAX_PIPELINE)), stored
         )
         for stage, stored in zip(filters, layouts, strict=True)
     ]
@@ -293,51 +250,19 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
     return Plan(
         design=design,
         architectures=architectures,
-        clocks_per_beat=_number(document, "clocks_per_beat", 1),
+        clocks_per_beat=number(document, "clocks_per_beat", 1),
         reason=str(document.get("reason", "")),
-        estimate=estimate and Estimate(*(_number(estimate, key, 0) for key in Estimate._fields)),
+        estimate=estimate and Estimate(*(number(estimate, key, 0) for key in Estimate._fields)),
     )
 
 
 def _chain(stages: Sequence[Mapping[str, Any]], spec: Spec, notes: Sequence[str]) -> Design:
     """Format 3 lists the stages."""
-    chain = Chain(chain_input(spec))
+    chain = Chain(padded_input(spec))
     for stored in stages:
         stage = stage_from_json(stored, chain.gives)
         check_input(stage, chain.gives)
         chain.add(stage)
-    design = Design(spec=spec, stages=chain.stages, notes=notes, is_chain=True)
+    design = design_from_stages(spec, chain.stages, notes)
     check_flags(design)
     return design
-
-
-def _one_filter(document: dict[str, Any], spec: Spec, notes: Sequence[str]) -> Design:
-    """Formats 1 and 2 hold one filter, and the other stages follow from the flags."""
-    taps, i_taps = tuple(document["coefficients"]), tuple(document.get("i_coefficients") or ())
-    if not all(type(tap) is int and abs(tap) < 1 << 62 for tap in taps + i_taps):
-        raise ValueError("coefficients must be integers of up to 32 bits")
-    document = {"coefficient_bits": signed_bits(0, *taps)} | document
-    kind = filter_kind(spec, document.get("form", ""))
-    band = document.get("band", spec.band)
-    if _is_exact(document) and spec.band and band != list(spec.band):
-        raise ValueError(f"it gives band as {band!r:.60}, but its flags give {list(spec.band)}")
-    design = Design.of(
-        kind,
-        spec,
-        notes,
-        methods=tuple(
-            _checked("methods", each, one_of(*sorted(VARIANTS)))
-            for each in document.get("methods", FIRST_VARIANTS)
-        ),
-        coefficients=taps,
-        i_coefficients=i_taps or None,
-        coefficient_shift=_number(document, "coefficient_shift", 0, 62),
-        coefficient_bits=_number(document, "coefficient_bits", 1, 64),
-        band=None if band is None else _checked("band", band, frequency_pair),
-        **kind.extra_fields(document),
-    )
-    if max(map(abs, taps + i_taps)) > 1 << design.main_filter.most_coefficient_bits:
-        raise ValueError("coefficients must be integers of up to 32 bits")
-    if design.output_bits != document["output_bits"] and not _is_exact(document):
-        design = design.with_flags(output_bits=_number(document, "output_bits", 2, 64))
-    return dataclasses.replace(design, methods=design.variants_in_use)

@@ -29,7 +29,7 @@ def warn_if_old(plan: Plan, verilog: str, description: str) -> None:
 
 def _faults(plan: Plan, verilog: str, is_first_or_second: bool) -> Iterator[str]:
     spec = plan.design.spec
-    options = plan.main_architecture.options
+    options = plan.architectures[0].options
     if "REG_OUTPUT_CLK" in verilog:
         yield "its ECP5 multipliers can be wrong beside another multiplier that has an enable"
     if plan.cells == "ice40" and not spec.backpressure:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..common.files import StrPath, read_text
 from ..common.names import is_code
-from ..core.design import Design
+from ..core.design import Design, remade
 from ..core.plan import Plan
 from ..designers.reuse import still_serves
 from ..spec import FILTER, IMPORT, STAGES, Spec, spec_fields
@@ -81,7 +81,7 @@ def _own_taps(made: Design) -> dict[str, Any]:
     """Imported taps come from the stored integers: a file of their name may hold others now."""
     if made.spec.coeffs is None:
         return {}
-    i, q = made.main_filter.exported_taps()
+    i, q = made.filters[0].exported_taps()
     taps = [-tap if made.spec.sideband == "lower" else tap for tap in q]
     if i:
         taps = list(map(complex, i, taps))
@@ -130,6 +130,6 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
     # Other stages are chosen afresh; other hardware keeps every bit.
     restaged = any(field.metadata["group"] == STAGES for field in changed)
     methods = () if restaged else stored.design.methods
-    design = dataclasses.replace(stored.design, spec=spec, methods=methods)
+    design = remade(stored.design, spec=spec, methods=methods)
     only_renamed = bool(changed) and {field.name for field in changed} <= {"name", "language"}
     return dataclasses.replace(stored, design=design) if only_renamed else design

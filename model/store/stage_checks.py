@@ -11,8 +11,8 @@ from typing import Any
 
 from ..common.spectral_mask import Mask
 from ..common.words import check_ranges, signed_bits
-from ..core.chain import chain_framing
 from ..core.design import Design
+from ..core.recipe import cycle_of, has_carrier, padded_framing
 from ..filters.filter import Filter
 from ..filters.resampler import Resampler
 from ..spec import Spec
@@ -24,7 +24,7 @@ from ..stages.detector import Detecting
 from ..stages.iq_trim import IqTrim
 from ..stages.log_envelope import LogEnvelope
 from ..stages.saturate import Saturate
-from ..stages.shifter import Shifter, cycle_of, phase_step, small_fraction
+from ..stages.shifter import Shifter, phase_step, small_fraction
 from ..stages.stage import Stage
 from ..stages.stream import Stream
 from ..stages.trim import Trim
@@ -132,7 +132,7 @@ def _check_low_pass(design: Design) -> None:
 
 
 def _check_kinds(spec: Spec, stages: Sequence[Stage]) -> None:
-    has_mixer = spec.carrier is not None and bool(spec.carrier or spec.tunable or spec.angle)
+    has_mixer = has_carrier(spec)
     counts: dict[str, tuple[type, int]] = {
         "dc_block": (DcBlock, spec.dc_block),
         "iq_trim": (IqTrim, spec.iq_trim),
@@ -174,7 +174,7 @@ def _from_flags(stage: Stage, takes: Stream, design: Design) -> dict[str, Any]:
     if isinstance(stage, CicInterpolator | Combine):
         return {"rounding": spec.rounding}
     if isinstance(stage, Trim) and not _has_second_trim(spec, design.stages):
-        return {"framing": chain_framing(design.spec)}
+        return {"framing": padded_framing(design.spec)}
     if isinstance(stage, Saturate):
         most = (spec.output_bits or 0) + takes.bits_below(spec.fraction_bits)
         fields = takes.fields

@@ -7,9 +7,8 @@ from fractions import Fraction
 from typing import Any, Union, cast, get_args, get_origin, get_type_hints
 
 from ..adders.graph import Graph
-from ..core.chain import STAGES
 from ..filters.filter import Filter
-from ..stages.stage import Stage
+from ..stages.stage import STAGES, Stage
 from ..stages.stream import Stream
 
 
@@ -33,17 +32,16 @@ def stage_from_json(stored: Mapping[str, Any], takes: Stream) -> Stage:
     return kind(**arguments)
 
 
-def format_of(stage: Stage) -> int:
-    """The oldest format of NAME.json whose readers know every parameter that this stage stores."""
-    return max(field.metadata.get("format", 1) for field in _stored_fields(stage))
+def has_optional_parameters(stage: Stage) -> bool:
+    """Whether it stores a parameter that was declared with `stored_if_changed`."""
+    return any("is_optional" in field.metadata for field in _stored_fields(stage))
 
 
 def _stored_fields(value: Any) -> list[dataclasses.Field[Any]]:
-    """A parameter that came with a later format is left out while it has its default."""
     return [
         field
         for field in dataclasses.fields(value)
-        if "format" not in field.metadata or getattr(value, field.name) != field.default
+        if "is_optional" not in field.metadata or getattr(value, field.name) != field.default
     ]
 
 

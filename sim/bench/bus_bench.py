@@ -12,6 +12,7 @@ from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp
 from ...model.common.errors import Mismatch
 from ...model.common.words import wrapped_to
 from ...model.core import stimulus
+from ...model.core.design import reload_words
 from ...model.core.golden import Model
 from ...model.core.plan import Plan
 from ...model.core.registers import ADDRESS_BITS, WRITE_CLOCKS, tap_patience
@@ -162,7 +163,7 @@ class BusBench:
             await self._load_taps()
 
     async def _load_taps(self) -> None:
-        for _ in range(self._plan.design.main_filter.reload_words):
+        for _ in range(reload_words(self._plan.design)):
             await self._write_tap()
         await self._stream()
 
@@ -219,7 +220,7 @@ class BusBench:
             self._held[register.name] = self._as_held(register, int.from_bytes(word, "little"))
             self._model.write(register.name, self._held[register.name])
         if self._taps:
-            for _ in range(self._plan.design.main_filter.reload_words + 1):
+            for _ in range(reload_words(self._plan.design) + 1):
                 await self._write_tap()
 
     async def _write_tap(self) -> None:
@@ -231,7 +232,7 @@ class BusBench:
 
     async def _write_taps_in_a_stall(self, taps: Register) -> None:
         """The first waits for the stall to end. The second is refused, and must leave no trace."""
-        ends_a_set = (self._taps_sent + 1) % self._plan.design.main_filter.reload_words == 0
+        ends_a_set = (self._taps_sent + 1) % reload_words(self._plan.design) == 0
         if ends_a_set and self._spec.packets:
             return  # The new taps would act on the rest of the packet's pause.
         await self._write_tap()

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...model.common.errors import Mismatch
 from ...model.common.words import whole_bytes
+from ...model.core.design import reload_words
 from ...model.core.golden import Model
 from ...model.core.plan import Plan
 from ...model.core.tdata import input_words, output_values, output_words
@@ -290,7 +291,7 @@ class _Run:
             for clock, word in zip(self.tunes.taken_at, self.burst.tunes, strict=False)
         ]
         if loads:
-            pairs = design.main_filter.reload_words
+            pairs = reload_words(design)
             taken_at = self.taps.taken_at
             for stop in range(pairs, len(taken_at) + 1, pairs):
                 load = partial(model.load, loads[stop - pairs : stop])

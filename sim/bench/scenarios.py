@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.common.words import word_range
 from ...model.core import stimulus
+from ...model.core.design import lone_filter, reload_words
 from ...model.core.plan import Plan
 
 _BEATS = 600
@@ -60,7 +61,7 @@ def most_samples(plan: Plan) -> int | None:
     """For a chain, how many samples of each channel the bench has time for in one burst."""
     design = plan.design
     affordable = _CHAIN_CLOCKS // (plan.clocks_per_beat * design.takes.scan_beats)
-    return max(affordable, 3 * design.decimation, 4) if design.is_chain else None
+    return None if lone_filter(design) else max(affordable, 3 * design.decimation, 4)
 
 
 class _Maker:
@@ -151,8 +152,8 @@ class _Maker:
             "full_scale": [self.of(stimulus.full_scale(design), alike=True)],
             "silence": [self.of(stimulus.silence_after(design, count, rng))],
         }
-        # These are made for a filter's own input, which in a chain the port does not reach.
-        hard = {} if design.is_chain else design.main_filter.hard_inputs(count, rng)
+        # These are made for a filter's own input, which in a converter the port does not reach.
+        hard = design.filters[0].hard_inputs(count, rng) if lone_filter(design) else {}
         if "rounding_ties" in hard and design.spec.output == "log-envelope":
             found["faint_ties"] = [self.of(stimulus.faint_ties(design, 2 * count, rng))]
         for name, samples in hard.items():
@@ -246,7 +247,7 @@ class _Maker:
                 self.noisy(tunes=steps, gaps=0.4, stalls=0.4),
                 self.noisy(self.count // 2),
             ]
-        if pairs := self.design.main_filter.reload_words:
+        if pairs := reload_words(self.design):
             words["loads"] = self._taps(pairs)
             found["reload"] = self._reloads(pairs)
         span = pairs + self.plan.latency + self.period + 6

@@ -3,18 +3,20 @@
 import dataclasses
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from ...gateware.core import Core
 from ...gateware.output.exporter import to_verilog
 from ...model.common.errors import Mismatch
 from ...model.common.options import flag_name
+from ...model.core.design import design_around, lone_filter
 from ...model.core.plan import Plan
 from ...model.designers.choose import design
 from ...model.filters.allpass import AllpassFilter
 from ...model.filters.fir import FirFilter
 from ...model.layout import lay_out
 from ...model.spec import Spec
+from ...model.stages.stage import first_of
 from ..tools import deadline
 from . import handshakes
 from .convolution import period, prove_convolution
@@ -87,7 +89,7 @@ def relative_for(own: Subject, tractable: Callable[[Plan], bool], **without: Any
     spec = own.plan.design.spec
     if tractable(plan):
         return own
-    if made.interpolation > 1 or made.is_chain:
+    if made.interpolation > 1 or not (only := lone_filter(made)):
         return None  # No core that the provers can follow is like it.
     output = "iq" if spec.mixes or spec.detects else spec.output
     logarithm = {key: getattr(Spec, key) for key in ("log_bits", "dynamic_range")}
@@ -101,11 +103,11 @@ def relative_for(own: Subject, tractable: Callable[[Plan], bool], **without: Any
     )
     few = {"channels": min(spec.channels, 2), "lanes": 1 + two_lanes}
     makers = {
-        "the same filter, generated with fixed taps and no other stage": lambda: (
-            dataclasses.replace(made, spec=bare)
+        "the same filter, generated with fixed taps and no other stage": lambda: design_around(
+            bare, only, made.notes, made.methods
         )
     }
-    if isinstance(made.main_filter, FirFilter):
+    if isinstance(only, FirFilter):
         fields: dict[str, Any] = {key: getattr(bare, key) for key in _SHARED_WITH_SHORT} | few
         if spec.rounding == "faithful":
             fields["arch"] = plan.arch  # The bits depend on it.
@@ -115,7 +117,7 @@ def relative_for(own: Subject, tractable: Callable[[Plan], bool], **without: Any
         )
     else:
         makers["the same filter, generated with two channels and no other stage"] = lambda: (
-            dataclasses.replace(made, spec=dataclasses.replace(bare, **few))
+            design_around(dataclasses.replace(bare, **few), only, made.notes, made.methods)
         )
     for label, make in makers.items():
         if tractable(other := lay_out(make(), plan.arch, None, 0)):
@@ -170,7 +172,9 @@ def handshake_claims(own: Subject) -> list[Result]:
     if own.plan.registers:
         answered = "each AXI4-Lite access gets one response, in the stated time, and it holds"
         results.append(shown(own, "bus", [answered]))
-    beyond = "bursts" if own.plan.schedule.has_bursts else "a chain" * own.plan.design.is_chain
+    beyond = (
+        "bursts" if own.plan.schedule.has_bursts else "a chain" * (not lone_filter(own.plan.design))
+    )
     if beyond or (shallow := relative_for(own, is_shallow)) is None:
         why = f"the induction does not follow {beyond}" if beyond else "too deep for induction"
         return [*results, (own.claims(OPEN, _flow_statements(own.plan) + vacuous, why), None)]
@@ -202,19 +206,19 @@ def is_tractable(plan: Plan) -> bool:
     spec = plan.design.spec
     if spec.detects or any(getattr(spec, key) != off for key, off in _WITHOUT_STAGES.items()):
         return False
-    if made.framing.packets or made.interpolation > 1 or made.is_chain:
+    if made.framing.packets or made.interpolation > 1 or not (only := lone_filter(made)):
         return False
-    if not isinstance(made.main_filter, FirFilter):
+    if not all(stage.is_our_own for stage in made.stages):
+        return False
+    if not isinstance(only, FirFilter):
         is_small = spec.channels <= _MOST_ALLPASS_CHANNELS and not spec.complex_input
-        return isinstance(made.main_filter, AllpassFilter) and is_small
+        return isinstance(only, AllpassFilter) and is_small
     return 4 * period(plan) * plan.clocks_per_beat * (100 + 12 * plan.adders) <= _MOST_SYMBOLIC_WORK
 
 
 def arithmetic_claims(own: Subject) -> Result:
     without: dict[str, Any] = {"packets": None}
-    if own.plan.design.spec.complex_input and isinstance(
-        own.plan.design.main_filter, AllpassFilter
-    ):
+    if own.plan.design.spec.complex_input and first_of(own.plan.design.stages, AllpassFilter):
         without |= {"complex_input": False, "output": "iq"}
     subject = relative_for(own, is_tractable, **without)
     overflow = "no inner word overflows"
@@ -226,8 +230,8 @@ def arithmetic_claims(own: Subject) -> Result:
     made = plan.design
     width = f"for all {plan.design.spec.input_bits}-bit inputs"
     unproved = []
-    if isinstance(made.main_filter, FirFilter):
-        result = "truncated graph's sum" if made.main_filter.is_truncated else "rounded convolution"
+    if fir := first_of(made.stages, FirFilter):
+        result = "truncated graph's sum" if fir.is_truncated else "rounded convolution"
         statements = [overflow, f"the output is the {result}"]
         prover = partial(prove_convolution, plan)
         further = "and so it is with gaps and stalls"
@@ -253,9 +257,9 @@ def arithmetic_claims(own: Subject) -> Result:
 
 def truncation_claims(own: Subject) -> Result:
     """This is algebra alone, so it is shown on the core's own graphs however long they are."""
-    if own.plan.design.is_chain or not own.plan.design.main_filter.is_truncated:
+    made = first_of(own.plan.design.stages, FirFilter)
+    if not (made and made.is_truncated):
         return [], None
-    made = cast(FirFilter, own.plan.design.main_filter)
     stored = own._replace(label=f"{own.plan.name}.json")
     statements = ["the truncated graph's sum is the convolution, rounded down or up"]
 
@@ -274,8 +278,10 @@ def stage_claims(own: Subject) -> Result:
     """What `arithmetic_claims` leaves out, on whichever core it is shown."""
     made = own.plan.design
     spec = own.plan.design.spec
-    sums = spec.complex_input and not (made.is_chain or isinstance(made.main_filter, FirFilter))
-    has_others = spec.mixes or spec.detects or spec.dc_block or spec.iq_trim or made.is_chain
+    only = lone_filter(made)
+    sums = spec.complex_input and only and not isinstance(only, FirFilter)
+    has_others = spec.mixes or spec.detects or spec.dc_block or spec.iq_trim or not only
+    has_others = has_others or not all(stage.is_our_own for stage in made.stages)
     left_out = {
         "the other stages compute what the model does": has_others,
         "the paths of a complex input are added as the model does": sums,
@@ -286,4 +292,4 @@ def stage_claims(own: Subject) -> Result:
 
 
 def is_wholly_provable(plan: Plan) -> bool:
-    return is_tractable(plan) and isinstance(plan.design.main_filter, FirFilter)
+    return is_tractable(plan) and isinstance(lone_filter(plan.design), FirFilter)

@@ -44,7 +44,7 @@ class _Convolving(Stream):
     def __init__(self, plan: Plan, verilog: str) -> None:
         super().__init__(plan, verilog)
         self._period = period(plan) * plan.design.takes.lanes
-        self._filter = cast(Unrolled | Cascaded | Serial, plan.main_architecture)
+        self._filter = cast(Unrolled | Cascaded | Serial, plan.architectures[0])
 
     def code(self, index: int) -> Bits:
         bits = range(self.plan.s_tdata_bits // self.design.takes.lanes)

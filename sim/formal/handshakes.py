@@ -51,11 +51,12 @@ def cover_clocks(plan: Plan) -> int:
 
 def check(plan: Plan, verilog: str, task: str, depth: int | None = None) -> Verdict:
     """`task` is hold, flow, cover or bus. The properties go inside a copy of the module."""
+    built = plan.main_architecture
     shape = {
         "framing": plan.design.framing,
-        "lead": 1 + plan.main_layout.start,
-        "filter_clocks": plan.main_architecture.path_clocks,
-        "filter_group": plan.main_architecture.filter.framing.group_scans,
+        "lead": 1 + next(each.start for each in plan.layouts if each.hardware is built),
+        "filter_clocks": built.path_clocks,
+        "filter_group": built.filter.framing.group_scans,
         "patience": tap_patience(plan.design, plan.clocks_per_beat),
     }
     module = read_netlist(verilog, plan.name)

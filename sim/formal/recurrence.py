@@ -7,7 +7,6 @@ repeats, it covers all time.
 
 from collections import defaultdict, deque
 from collections.abc import Hashable
-from typing import cast
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from ...model.core.golden import compute
 from ...model.core.plan import Plan
 from ...model.core.tdata import output_words
 from ...model.filters.allpass import AllpassFilter
+from ...model.stages.stage import first_of
 from .literals import Bits, Logic, constant, extended, inverted, value_of
 from .reference import packed, round_bits
 from .streams import Stream
@@ -30,7 +30,7 @@ class Recurrence:
     """y[n] = a (x[n] + y[n-2]), rounded towards zero, less x[n-2]: at the core's widths."""
 
     def __init__(self, plan: Plan, logic: Logic) -> None:
-        design = cast(AllpassFilter, plan.design.main_filter)
+        design = first_of(plan.design.stages, AllpassFilter)
         self._core = plan.design
         self._design = design
         self._logic = logic

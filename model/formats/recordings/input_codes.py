@@ -308,7 +308,7 @@ class Feed:
         share, margin = self._power / self._power.sum(), 2 * spec.fs / _SPECTRUM_POINTS
         inside = (abs(frequencies) >= band[0] - margin) & (abs(frequencies) <= band[1] + margin)
         outside = share[~inside].sum()
-        if outside > 0.5 and not self._design.main_filter.removes_outside_band:
+        if outside > 0.5 and not self._design.filters[0].removes_outside_band:
             sides = " on either side of 0" if self._design.takes.is_complex else ""
             return [
                 f"About {outside:.0%} of the signal's power lies outside the band, "

@@ -11,6 +11,7 @@ import numpy as np
 from ...common.files import StrPath, replacing
 from ...common.words import signed_bits
 from ...core.design import Design
+from ...core.recipe import filter_kind
 
 _WHOLE_SHIFT = 23
 _LABEL = re.compile(
@@ -90,8 +91,9 @@ def as_one_filter(design: Design) -> Design:
     taps = np.fft.ifft(design.frequency_response(grid)) * gain
     taps = (taps + taps[::-1].conj()) / 2
     i, q = (tuple(np.rint(part(taps)).astype(np.int64).tolist()) for part in (np.real, np.imag))
-    return Design(
-        spec=spec,
+    return Design.of(
+        filter_kind(spec),
+        spec,
         coefficients=q,
         i_coefficients=i,
         band=spec.band,

@@ -9,7 +9,7 @@ from hilbertgen.boards import generate
 from hilbertgen.gateware import build
 from hilbertgen.gateware.output.exporter import to_verilog
 from hilbertgen.model import Design, Plan, Spec, compute, load_plan, plan
-from hilbertgen.model.core.chain import Chain, input_stream
+from hilbertgen.model.core.recipe import Chain, input_stream
 from hilbertgen.model.filters.bandpass import BandpassFilter
 from hilbertgen.model.stages.combine import Combine
 from hilbertgen.model.stages.framing import Framing

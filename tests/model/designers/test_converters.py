@@ -8,7 +8,7 @@ import pytest
 from floating import tone
 from hilbertgen.boards import find_target
 from hilbertgen.model import Model, Spec, compare, compute, design, export_taps, plan
-from hilbertgen.model.core.chain import chain_input
+from hilbertgen.model.core.recipe import padded_input
 from hilbertgen.model.designers.cautions import cautions
 from hilbertgen.model.stages.carrier import Carrier
 from scipy.signal import fftconvolve
@@ -70,7 +70,7 @@ def test_the_stated_stopband_is_that_of_the_whole_impulse_response(fields):
 @pytest.mark.parametrize("goal_db", [30, 73, 100, 163])
 def test_the_oscillators_spurs_are_within_their_bound(goal_db):
     spec = Spec(**DOWN, tunable=True)
-    carrier = Carrier.for_spurs(spec, chain_input(spec), goal_db)
+    carrier = Carrier.for_spurs(spec, padded_input(spec), goal_db)
     # The first of these makes the phase's error a square wave.
     steps = [(1 << 31 - carrier.phase_bits) * 4097 % 2**32, 0x3F130000, 0x12350000, 1 << 29]
     for step in steps:

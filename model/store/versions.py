@@ -1,0 +1,66 @@
+"""Which format of NAME.json a core needs. Each is written in the oldest that can hold it.
+
+Older releases then open every core that they could have built.
+"""
+
+from ..core.design import Design
+from ..core.plan import Plan
+from ..filters.fir_serial import Serial
+from ..filters.masked import MaskedFilter
+from ..spec import Spec
+from .stage_json import has_optional_parameters
+
+FORMAT = 4
+FIRST_VARIANTS = ("plain-cordic", "cordic-detector")
+"""The only shifter and the only detector of format 1."""
+_FLAGS_BY_FORMAT = {
+    1: "fs band rejection taps filter transition stopband block method window coeff_bits optimize "
+    "effort stretch sideband coeffs coeff_name coeff_shift keep_gain insert_zeros output shift "
+    "tunable phase_bits log_bits dynamic_range dc_block offset_binary input_bits output_bits "
+    "fraction_bits rounding arch clock board device lanes channels decimate reload pipeline "
+    "backpressure name",
+    2: "i_coeffs complex_input packets reset interpolate mixer primitives language",
+    3: "carrier angle turn_bits lowpass control iq_trim dma",
+}
+_FLAGS = {flag: number for number, flags in _FLAGS_BY_FORMAT.items() for flag in flags.split()}
+_KINDS_OF_FORMAT_3 = {
+    *("dc-block", "iq-trim", "hilbert", "bandpass", "interpolator", "masked", "iir", "fft"),
+    *("pipelined fft", "fir", "packets", "combine", "carrier", "cic-decimator", "cic-interpolator"),
+    *("saturate", "quarters", "cordic", "table", "table-16", "plain-cordic", "trimmed-detector"),
+    *("root", "cordic-detector", "unwrap", "log-envelope", "saturate-again"),
+}
+
+
+def format_of_flags(spec: Spec) -> int:
+    return max((_FLAGS.get(flag, FORMAT) for flag in spec.to_dict()), default=1)
+
+
+def has_new_variants(design: Design) -> bool:
+    return not set(design.variants_in_use) <= set(FIRST_VARIANTS)
+
+
+def format_of(plan: Plan, lists_stages: bool) -> int:
+    design = plan.design
+    stages = design.stages
+    if any(s.kind not in _KINDS_OF_FORMAT_3 or has_optional_parameters(s) for s in stages):
+        return FORMAT
+    least = 3 if lists_stages or plan.cells == "xc7" else 1 + _outgrows_format_1(plan)
+    return max(least, format_of_flags(design.spec))
+
+
+def _outgrows_format_1(plan: Plan) -> bool:
+    design = plan.design
+    (only,), (built,) = design.filters, plan.architectures
+    news = (
+        design.spec.output == "log-envelope",
+        only.fraction_bits < 0,
+        only.decimate > 2,
+        only.rounding == "faithful",
+        only.form,
+        plan.shift_registers,
+        has_new_variants(design),
+        design.takes.copies > 1,
+        isinstance(only, MaskedFilter),
+        isinstance(built, Serial) and built.skips,
+    )
+    return any(news)
