@@ -7,8 +7,7 @@ from typing import Any, NoReturn
 
 from ..model.common.names import GENERATOR, suggestion
 from ..model.common.options import flag_name, whole
-from ..model.spec import Spec
-from .questions import fields_by_question
+from ..model.spec import HEADINGS, Spec
 
 _EXAMPLE = "--fs 12M --band 600k:5400k --rejection 60"
 # fmt: off
@@ -57,16 +56,15 @@ def _add_spec(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a TOML file with these flags as keys, or a core's NAME.json; flags win",
     )
-    for question, fields in fields_by_question().items():
-        group = parser.add_argument_group(question)
-        for field in fields:
-            about = field.metadata
-            flag = flag_name(("no_" if field.default is True else "") + field.name)
-            if isinstance(field.default, bool):
-                kind = {"action": "store_const", "const": not field.default}
-            else:
-                kind = {"metavar": about["metavar"]}
-            group.add_argument(flag, dest=field.name, help=about["help"], **kind)
+    groups = {heading: parser.add_argument_group(heading) for heading in HEADINGS}
+    for field in _SPEC_FIELDS:
+        about = field.metadata
+        flag = flag_name(("no_" if field.default is True else "") + field.name)
+        if isinstance(field.default, bool):
+            kind: dict[str, Any] = {"action": "store_const", "const": not field.default}
+        else:
+            kind = {"metavar": about["metavar"]}
+        groups[about["heading"]].add_argument(flag, dest=field.name, help=about["help"], **kind)
 
 
 def _add_target(parser: argparse.ArgumentParser, device: bool = True) -> None:

@@ -17,9 +17,12 @@ Reader = Callable[[Any], Any]
 _T = TypeVar("_T")
 
 
-def option(default: Any, read: Reader, group: str, metavar: str, text: str) -> Any:
-    """Declare a field once, for Python, spec files and the command line alike."""
-    metadata = {"read": read, "group": group, "metavar": metavar, "help": text}
+def option(default: Any, read: Reader, group: str, heading: str, metavar: str, text: str) -> Any:
+    """Declare a flag once, for Python, spec files and the command line alike.
+
+    `read` checks a value, `group` says what a change to it redoes, and the rest is for `--help`.
+    """
+    metadata = {"read": read, "group": group, "heading": heading, "metavar": metavar, "help": text}
     return dataclasses.field(default=default, metadata=metadata)
 
 
