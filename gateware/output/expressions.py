@@ -8,15 +8,11 @@ from typing import Any
 # Amaranth does not export its syntax tree; pyproject.toml holds it to one minor version.
 from amaranth.hdl import Const, Signal, _ast, _mem  # type: ignore[attr-defined]
 
+from .lowering import require, simpler
 from .netlist import Expression, Join, Literal, Operation, Part, Table
 
 MemoryInstance: Any = _mem.MemoryInstance
 _HIGH = Literal(1, 1)
-
-
-def require(condition: object, what: object) -> None:
-    if not condition:
-        raise TypeError(f"cannot print {what!s:.200}")
 
 
 def literal(value: int, bits: int) -> Literal:
@@ -42,6 +38,9 @@ def _selected(word: Part, start: int, stop: int) -> Part:
 
 
 class Expressions(ABC):
+    def __init__(self) -> None:
+        self._simpler: dict[int, Any] = {}
+
     @abstractmethod
     def driver(self, signal: Signal) -> Any:
         """The value that stands in for a signal which only passes it along, or None."""
@@ -119,6 +118,11 @@ class Expressions(ABC):
 
     def _operation(self, value: Any, operator: str, start: int, stop: int) -> Expression:
         operands: Any = getattr(value, "operands", None)
+        if id(value) not in self._simpler:
+            # Wires are found by the `id` of their values, so a new value must be kept alive.
+            self._simpler[id(value)] = value, simpler(operator, operands)
+        if (other := self._simpler[id(value)][1]) is not None:
+            return self.bits(other, start, stop)
         if operator in ("u", "s"):
             return self.bits(operands[0], start, stop)
         if operator == "~":
@@ -147,5 +151,7 @@ class Expressions(ABC):
         if operator == "*":
             signed = (self.bits(x, 0, len(x) + (not x.shape().signed)) for x in value.operands)
             return Operation(len(value), "*", tuple(signed))
-        require(operator == ">>" and value.shape().signed, repr(value))
+        require(
+            operator == ">>", f"the operator {operator} in {value!r}" if operator else repr(value)
+        )
         return Operation(len(value), ">>>", tuple(map(self.whole, value.operands)))

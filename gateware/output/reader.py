@@ -2,7 +2,7 @@
 
 Amaranth's own backend goes through Yosys, which renames signals, numbers every operator, mixes
 widths, and writes `always @*` blocks that stay X until an input changes. Here each signal keeps
-its name. Only the constructs that hilbertgen's gateware uses are read; others are refused.
+its name. docs/own_stages.md lists the constructs that are read; others are refused.
 """
 
 import re
@@ -15,7 +15,8 @@ from amaranth import ClockSignal, Const, Fragment, Signal
 
 from ..primitives.pipeline import KEEP, UNINITIALISED, Heading
 from ..primitives.vendor import Twinned
-from .expressions import Expressions, MemoryInstance, literal, require
+from .expressions import Expressions, MemoryInstance, literal
+from .lowering import assignments, require
 from .netlist import (
     Access,
     Assignment,
@@ -57,6 +58,7 @@ def read_design(component: Any, name: str, pins: Sequence[Pin]) -> Reading:
 
 class _Reader(Expressions):
     def __init__(self, top: Any, name: str, pins: Sequence[Pin]) -> None:
+        super().__init__()
         self._name, self._pins = name, pins
         self._comb: dict[int, Any] = {}
         self._sync: list[Any] = []
@@ -84,10 +86,8 @@ class _Reader(Expressions):
             if domain == "sync":
                 self._sync += statements
                 continue
-            for statement in statements:
-                plain = domain == "comb" and isinstance(getattr(statement, "lhs", None), Signal)
-                require(plain, plain or f"{statement} in the domain {domain}")
-                self._comb[id(statement.lhs)] = statement
+            require(domain == "comb", f"a statement in the domain {domain}")
+            self._comb |= {id(each.lhs): each for each in assignments(statements)}
         for child, name, _ in fragment.subfragments:
             if type(child) is not MemoryInstance:
                 self._collect(child)
