@@ -125,7 +125,7 @@ def test_a_stored_cascade_keeps_its_timing(tmp_path):
     assert json.loads((tmp_path / "hilbert.json").read_text())["format"] == 3
     assert load_plan(tmp_path).latency == plan.latency == 5
     edit(tmp_path / "hilbert.json", '"cascade_slices": 22', '"cascade_slices": 20')
-    with pytest.raises(ValueError, match="gives latency as 5, but its design has 6"):
+    with pytest.raises(ValueError, match="gives adders as 0, but its design has 1"):
         load_plan(tmp_path)
 
 

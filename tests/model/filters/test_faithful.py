@@ -184,7 +184,7 @@ DAMAGE = {
     "no cut and no carry": with_nodes(lambda n: n[: 3 if n[0] == "pair" else 6]),
     "does not compute": with_nodes(lambda n: [n[0], n[2], n[1], *n[3:]] if n[0] == "pair" else n),
     "must be 1 truncated graph": lambda d: d.update(truncated_graphs=d["truncated_graphs"] * 2),
-    "not faithful with these flags": lambda d: d.update(rounding="truncate"),
+    "not faithful with these flags": lambda d: d["spec"].update(rounding="truncate"),
     "stored graph": lambda d: d.pop("truncated_graphs"),
 }
 
