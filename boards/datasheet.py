@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from ..gateware.output.templating import fill
 from ..model.common.units import Rows, with_prefix
 from ..model.core import drawing
-from ..model.core.design import Design, lone_filter
+from ..model.core.design import Design, lone_filter, own_stages
 from ..model.reports.summary import describe
 from ..model.store.results import StoredCore
 from ..sim.tone import Tone
@@ -39,7 +39,9 @@ def _tone_title(tone: Tone, design: Design) -> str:
     fields = design.outputs
     where = f"{tone.frequency:.3g} of fs" if spec.fs == 1 else with_prefix(tone.frequency, "Hz", 3)
     played = f"A tone at {where}, through the RTL"
-    if spec.detects:
+    if own_stages(design) and design.gives.is_iq:
+        return f"{played}\nSpectrum after your own stage"
+    if spec.detects or own_stages(design):
         return f"{played}\nSpectrum of its {fields[0].label.removeprefix('log ')}"
     if len(tone.marks) < 2:
         return f"{played}\nIts image falls on it, and cannot be measured"
@@ -58,7 +60,7 @@ def _draw_tone(axes: Axes, tone: Tone | None, design: Design) -> None:
     spec = design.spec
     unit, name = drawing.frequency_unit(spec.fs, design.gives.rate)
     # The negative half of a real signal's spectrum only mirrors the other.
-    shown = tone.frequencies >= (-design.gives.rate if spec.output == "iq" else 0)
+    shown = tone.frequencies >= (-design.gives.rate if design.gives.is_iq else 0)
     kept = None if tone.other_side is None else "played on the side kept"
     traces = (kept, tone.levels), ("on the other side", tone.other_side)
     for (label, levels), colour in zip(traces, (drawing.BLUE, drawing.ORANGE), strict=True):

@@ -102,6 +102,9 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     # fmt: off
     add("verify prove run report bitstream package", "core", metavar="DIR",
         help="a core's folder, or NAME.json")
+    add("build design generate verify prove run report bitstream package compare sweep", "--stage",
+        action="append", default=[], metavar="FILE.py:CLASS",
+        help="a stage of your own: it ends a new design, and a stored core needs it named again")
     add("build generate", "-o", "--out", metavar="DIR", default="out", help="where to write (out)")
     add("design", "--plot", metavar="FILE", help="draw the taps, the gain and the rejection")
     add("build verify", "--sim", choices=("verilator", "icarus", "amaranth", "ghdl"),

@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..model.common.files import refuse_overwrite
+from ..model.common.progress import log
 from ..model.common.units import Rows, plural, with_prefix
-from ..model.core.design import Design
+from ..model.core.design import Design, own_stages
 from ..model.core.plan import Plan
 from ..model.formats.taps.write import export_taps
 from ..model.reports.summary import describe, describe_design
 from ..model.spec import Spec
-from ..model.store.core_json import design_to_json, find_core, plan_to_json
-from ..model.store.spec_files import Request, merged, read_request, spec_of, stored_fields
+from ..model.stages.own import OwnStage, guarded
+from ..model.store.core_json import design_to_json, find_core, load_plan, plan_to_json
+from ..model.store.spec_files import Request, is_core, merged, read_request, spec_of, stored_fields
 from .arguments import spec_flags
 from .text import Result, labelled, progress_bar, table
 
@@ -28,6 +30,34 @@ _RECORDING_FLAGS = ("channel", "when", "format", "array", "full_scale", "coding"
 
 def _options(arguments: Namespace, *keys: str) -> dict[str, Any]:
     return {key: getattr(arguments, key) for key in keys}
+
+
+def _stored_own_stages(arguments: Namespace) -> list[OwnStage] | None:
+    """Those of the core that `--spec` names, or None if it names no core."""
+    is_stored = arguments.spec and is_core(arguments.spec)
+    return own_stages(load_plan(arguments.spec).design) if is_stored else None
+
+
+def _request(arguments: Namespace) -> Request:
+    from ..boards.flows.single import with_own_stages
+
+    request = read_request(arguments.spec, spec_flags(arguments))
+    if not arguments.stage or (stages := _stored_own_stages(arguments)) is None:
+        stages = [guarded(kind.__name__, kind) for kind in arguments.stage]
+    for kind in set(arguments.stage) - set(map(type, stages)):
+        log.warning(
+            "The stored core has no stage %s, and --stage adds one only to a new design.",
+            kind.__name__,
+        )
+    return with_own_stages(request, stages)
+
+
+def _refuse_own_stages(arguments: Namespace) -> None:
+    if arguments.stage:
+        raise ValueError(
+            f"{arguments.command} weighs filters by their flags alone, so it takes no --stage, "
+            "and no core that has one"
+        )
 
 
 def _plan_rows(plan: Plan) -> Rows:
@@ -101,7 +131,7 @@ def design(arguments: Namespace) -> Result:
         from ..model.reports.plots import kind_of
 
         kind_of(arguments.plot)
-    request = read_request(arguments.spec, spec_flags(arguments))
+    request = _request(arguments)
     made = designed(request)
     hints, advice = _advice(request, made)
     rows = describe_design(made) + [("Note", note) for note in made.notes] + hints
@@ -126,7 +156,7 @@ def design(arguments: Namespace) -> Result:
 def generate(arguments: Namespace) -> Result:
     from .. import boards
 
-    request = read_request(arguments.spec, spec_flags(arguments))
+    request = _request(arguments)
     plan = boards.generate(request, arguments.out)
     hints, advice = _advice(request, plan)
     kinds = ".v and .vhd" if plan.design.spec.language == "vhdl" else ".v"
@@ -140,7 +170,7 @@ def build(arguments: Namespace) -> Result:
     from .. import boards
     from ..sim.regression import result_stem
 
-    request = read_request(arguments.spec, spec_flags(arguments))
+    request = _request(arguments)
     folder = Path(arguments.out)
     result = boards.build(
         request, folder, sim=arguments.sim, seed=arguments.seed, seeds=arguments.seeds
@@ -257,6 +287,7 @@ def bitstream(arguments: Namespace) -> Result:
 def compare(arguments: Namespace) -> Result:
     from ..model.reports import comparison, plots
 
+    _refuse_own_stages(arguments)
     spec = read_request(arguments.spec, spec_flags(arguments))
     if arguments.plot:
         plots.kind_of(arguments.plot)
@@ -274,6 +305,7 @@ def compare(arguments: Namespace) -> Result:
 def sweep(arguments: Namespace) -> Result:
     from ..boards.flows.sweeps import cell_text, sweep
 
+    _refuse_own_stages(arguments)
     fields = merged(stored_fields(arguments.spec) if arguments.spec else {}, spec_flags(arguments))
     with progress_bar("point") as progress:
         options = _options(arguments, "seeds", "jobs", "scheduler")

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 
 from ..model.common.progress import log
@@ -39,6 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         # A library that sets up the root logger would print each line again.
         log.propagate = False
+        # After an error in a user's stage, Amaranth would warn of each module that was left over.
+        warnings.filterwarnings("ignore", ".* created but never used")
     try:
         result = _run(words)
     except KeyboardInterrupt:
@@ -66,10 +69,12 @@ def _run(words: list[str]) -> Result:
         return _failure(str(error), 2)
     # Imported late, so that --help answers at once.
     from ..model.common.errors import Mismatch, ToolError
+    from ..model.store.own_stages import loaded_classes
     from . import commands
 
     try:
-        return getattr(commands, arguments.command)(arguments)
+        with loaded_classes(getattr(arguments, "stage", ())) as arguments.stage:
+            return getattr(commands, arguments.command)(arguments)
     except Mismatch as error:
         return _failure(str(error), 1)
     except (ValueError, ToolError) as error:

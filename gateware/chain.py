@@ -6,13 +6,23 @@ import re
 from collections.abc import Sequence
 
 from ..model.core.plan import Layout, Plan
-from . import filters, stages
+from ..model.filters.architecture import Architecture
+from ..model.stages.own import Placed
+from ..model.stages.stage import Hardware
 from .primitives.pipeline import Beat, Pipeline
 from .stages.stage import Context, builder_of
 
-for package in (stages, filters):
+for folder in ("stages", "filters"):
+    package = importlib.import_module(f".{folder}", __package__)
     for module in pkgutil.iter_modules(package.__path__):
-        importlib.import_module(f"{package.__name__}.{module.name}")
+        importlib.import_module(f".{module.name}", package.__name__)
+
+
+def _comment(hardware: Hardware) -> str:
+    """The text over this stage's section of the written core."""
+    if isinstance(hardware, Architecture):
+        return "{} {}: {}.".format(hardware.purpose, *hardware.stage.structure())
+    return hardware.purpose
 
 
 def _prefix(layouts: Sequence[Layout], index: int, plan: Plan | None) -> str:
@@ -20,7 +30,7 @@ def _prefix(layouts: Sequence[Layout], index: int, plan: Plan | None) -> str:
     titles = [layout.hardware.title for layout in layouts]
     title = titles[index]
     number = str(titles[:index].count(title) + 1) * (titles.count(title) > 1)
-    if not layouts[index].stage.is_our_own:
+    if isinstance(layouts[index].stage, Placed):
         return f"own_{re.sub('[^a-z0-9]', '', title.lower())}{number}_"
     # Around a lone Hilbert filter, only the two saturations share a title, and their names differ.
     is_numbered = plan and (len(plan.architectures) > 1 or plan.design.conversion)
@@ -37,6 +47,6 @@ def chain(pipe: Pipeline, beat: Beat, layouts: Sequence[Layout], context: Contex
         hardware = layout.hardware
         own = context._replace(pace=layout.pace, elapsed=layout.start, upstream=layout.upstream)
         with pipe.copy(_prefix(layouts, index, context.plan)):
-            pipe.section(hardware.title, hardware.comment)
+            pipe.section(hardware.title, _comment(hardware))
             beat = builder_of(hardware)(pipe, beat, hardware, own)
     return beat

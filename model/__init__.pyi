@@ -11,6 +11,9 @@ from .spec import Spec
 from .stages.dc_block import DcBlock
 from .stages.detector import Detector
 from .stages.mixer import Mixer
+from .stages.own import OwnStage
+from .stages.stage import Register
+from .stages.stream import Field
 from .store.core_json import load_plan
 from .store.spec_files import load_spec
 
@@ -19,9 +22,12 @@ __all__ = [
     "DcBlock",
     "Design",
     "Detector",
+    "Field",
     "Mixer",
     "Model",
+    "OwnStage",
     "Plan",
+    "Register",
     "Spec",
     "analytic_signal",
     "compare",

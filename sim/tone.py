@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.common.errors import Mismatch
 from ..model.common.progress import log
-from ..model.core.design import lone_filter
+from ..model.core.design import lone_filter, own_stages
 from ..model.core.physical import physical_values
 from ..model.spec import Spec
 from ..model.stages.stream import ANGLES, LOGARITHM
@@ -56,7 +56,7 @@ def measure_tone(core: StoredCore) -> Tone | None:
     if count * design.takes.channels * plan.clocks_per_beat > _MOST_CLOCKS:
         return None
     low, high = design.band or (0.1 * spec.fs, 0.4 * spec.fs)
-    if not lone_filter(design):
+    if own_stages(design) or not lone_filter(design):
         return _converted_tone(core, count, points)
     # An odd bin spreads the rounding error over the whole spectrum.
     cycles = int((low + 0.23 * (high - low)) / spec.fs * period) | 1
@@ -92,7 +92,7 @@ def _converted_tone(core: StoredCore, count: int, points: int) -> Tone | None:
         log.warning("No tone was measured: %s.", mismatch)
         return None
     frequencies = np.fft.fftshift(np.fft.fftfreq(points, 1 / design.gives.rate))
-    if spec.detects:
+    if spec.detects or own_stages(design):
         return Tone(played, frequencies, levels, None)
     shown = np.where((frequencies >= 0) | (spec.output == "iq"), levels, -np.inf)
     tone = int(np.argmax(shown))
@@ -176,13 +176,13 @@ def _windowed_answer(core: StoredCore, frequency: float, count: int) -> np.ndarr
         raise Mismatch("the Verilog lost samples: check it with `hilbertgen verify`")
     values = physical_values(design, rows)
     field = design.outputs[0]
-    if spec.output == "iq":
+    if design.gives.is_iq:
         signal = values @ [1, 1j]
     elif field.name in ANGLES:
         signal = rows[:, 0] * 2.0 ** (2 - field.bits)
     elif field.name == LOGARITHM:
         signal = 10 ** (values[:, 0] / 20)
-    elif spec.detects:
+    elif spec.detects or own_stages(design):
         signal = values[:, 0]
     else:
         signal = 2 * values[:, int(spec.output == "sidebands" and spec.sideband == "lower")]

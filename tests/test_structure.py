@@ -86,7 +86,7 @@ def test_one_file_reads_amaranths_private_modules():
 
 
 def test_only_their_own_files_and_the_tables_name_a_stage():
-    named = importers(r"\w+/stages/(?!(stage|stream|timing|framing)$).*")
+    named = importers(r"\w+/stages/(?!(stage|stream|timing|framing|own)$).*")
     assert (
         outside(
             named,
@@ -109,6 +109,21 @@ def test_only_their_own_files_and_the_tables_name_a_kind_of_filter():
         "|model/reports/(comparison|rivals)|model/(store/(stage_checks|versions)|common/legacy)"
     )
     assert outside(named, rf"\w+/(filters|designers|formal)/.*|{tables}") == []
+
+
+def test_no_stage_sees_the_flags():
+    assert not [m for m in importers("model/spec") if re.match(r"\w+/(stages|filters)/", m)]
+
+
+def test_only_the_legacy_file_uses_the_old_members():
+    old = {"is_chain", "main_layout", "needs_format_2", "needs_format_3", "for_spurs"}
+    users = {
+        module
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr in old
+    }
+    assert users <= {"model/common/legacy"}
 
 
 def test_every_package_is_installed():

@@ -1,19 +1,24 @@
 """`verify --seeds`: the regression under many seeds, on local cores or a cluster."""
 
 import dataclasses
+import pickle
 import tempfile
 from collections.abc import Callable
 
 from ...model.common.errors import ToolError
 from ...model.common.files import StrPath, write_files
 from ...model.store.core_json import dumps, plan_to_json
+from ...model.store.own_stages import pickled_classes
 from ...model.store.results import open_core
 from ...sim.regression import Verification, result_stem, sources_for, store_result, verify
 from .jobs import run_jobs
 
 
-def verify_one(files: dict[str, str], sim: str | None, seed: int) -> Verification | Exception:
-    """Runs on a worker."""
+def verify_one(
+    files: dict[str, str], classes: bytes, sim: str | None, seed: int
+) -> Verification | Exception:
+    """Runs on a worker. `classes` holds the code of the user's own stages."""
+    pickle.loads(classes)
     with tempfile.TemporaryDirectory(prefix="hilbertgen-") as folder:
         write_files(folder, files)
         try:
@@ -39,9 +44,10 @@ def verify_seeds(
     results = dict[int, Verification]()
     files = {"core.v": core.verilog, "core.json": dumps(plan_to_json(core.plan))}
     files |= sources_for(core, sim)
+    classes = pickled_classes(core.plan.design)
     progress(0, seeds)
     for index, result in run_jobs(
-        verify_one, [(files, sim, seed + n) for n in range(seeds)], jobs, scheduler
+        verify_one, [(files, classes, sim, seed + n) for n in range(seeds)], jobs, scheduler
     ):
         if isinstance(result, ValueError | ToolError):
             raise result

@@ -1,8 +1,10 @@
 """From a specification to files on disk: `generate`, and the main job, `build`."""
 
 import dataclasses
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,10 @@ from ...model.common.progress import step
 from ...model.core.design import Design
 from ...model.core.plan import Plan
 from ...model.designers.cautions import warn_of_cautions
-from ...model.designers.choose import design, settled
+from ...model.designers.choose import design, design_unchecked, settled
 from ...model.planner import plan
 from ...model.spec import Spec
+from ...model.stages.own import OwnStage
 from ...model.store.core_json import plan_to_json
 from ...model.store.results import open_core
 from ...model.store.spec_files import Request, spec_of
@@ -30,6 +33,13 @@ from ..reporting import chosen_target, report
 def _chip(spec: Spec) -> Chip | None:
     target = target_of(spec)
     return target and target.chip
+
+
+def with_own_stages(request: Request, stages: Sequence[OwnStage]) -> Request:
+    """A specification's design, followed by these stages. A stored design has its own already."""
+    if not (stages and isinstance(request, Spec)):
+        return request
+    return reduce(Design.then, stages, design_unchecked(request, _chip(request)))
 
 
 def designed(request: Request) -> Design:

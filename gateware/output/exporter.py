@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...model.common.files import StrPath, refuse_overwrite, write_files
+from ...model.core.design import own_stages
 from ...model.core.plan import Plan
 from ...model.store.core_json import dumps, plan_to_json
 from ...model.store.results import StoredCore, remove_outdated
@@ -58,7 +59,12 @@ def reading(core: Core) -> Reading:
         Pin(port.name, port.is_input, getattr(wrapped, port.name, None), _attributes(plan, port))
         for port in ports(plan)
     ]
-    read = read_design(wrapped, plan.name, pins)
+    try:
+        read = read_design(wrapped, plan.name, pins)
+    except TypeError as error:
+        if not (names := [type(own).__name__ for own in own_stages(plan.design)]):
+            raise
+        raise ValueError(f"in the hardware of {' or '.join(names)}, hilbertgen {error}") from None
     may_be_for_ice40 = plan.architectures[0].options.may_be_for_ice40
     return read._replace(netlist=safe_for_dsp_blocks(read.netlist, may_be_for_ice40))
 

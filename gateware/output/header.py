@@ -5,6 +5,7 @@ import shlex
 import textwrap
 
 from ...model.common.names import GENERATOR
+from ...model.core.design import own_stages
 from ...model.core.plan import Plan
 from ...model.reports.summary import describe
 from .axi import ports
@@ -46,8 +47,9 @@ def header(plan: Plan, mark: str) -> str:
     for each in plan.registers:
         row(f"0x{each.offset:03x} {each.name}", f"{each.access}; {each.meaning}", 18)
     lines += ["", "Remake this file, without searching again, with"]
-    lines += [f"  hilbertgen generate --spec {plan.name}.json -o ."]
-    if not any(isinstance(taps, tuple) for taps in (spec.coeffs, spec.i_coeffs)):
+    stages = "".join(f" --stage FILE.py:{type(own).__name__}" for own in own_stages(plan.design))
+    lines += [f"  hilbertgen generate --spec {plan.name}.json{stages} -o ."]
+    if not stages and not any(isinstance(taps, tuple) for taps in (spec.coeffs, spec.i_coeffs)):
         lines += ["or from its specification with this, as one line:"]
         row("", f"hilbertgen generate {shlex.join(spec.to_flags())} -o .", 0)
     return "".join(f"{mark} {line}".rstrip() + "\n" for line in lines)

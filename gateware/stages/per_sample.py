@@ -76,7 +76,7 @@ def _one_lane(
         signal.name = pipe.prefixed(name)
         if domain == "sync":
             # These hold data in flight, which the valid flags vouch for.
-            signal.reset_less = True
+            signal._reset_less = True
             pipe.landmarks["transient"].append(signal)
     pipe.m.submodules += EnableInserter(pipe.run)(fragment)
     after = zip(before.items(), cast(list(vars(state).values())), strict=True)

@@ -92,6 +92,13 @@ def _wanted(kind: type, spec: Any, takes: Any) -> Any:
 class LegacyStage:
     wanted: Any = classmethod(_wanted)
     is_offered = _method(lambda stage, spec: _recipe().is_offered(stage, spec))
+
+
+class LegacyArchitecture:
+    needs_format_2 = _Old(lambda built: _module("store.versions").outgrows_format_1(built))
+
+
+class LegacyPlainStage:
     blocks = _renamed("boxes")
     precedes_filter = _Old(_precedes_filter)
 
@@ -115,6 +122,12 @@ class LegacyShifter:
     is_of_format_1 = _renamed("copies_tuning_word")
     turned = _renamed("rotated")
     latency = _method(lambda mixer, pace: pace.clocks + 2 + 2 * mixer.tunable, "Stage.latency")
+
+
+class LegacyCarrier:
+    @classmethod
+    def for_spurs(cls, spec: Any, takes: Any, spurs_db: float) -> Any:
+        return _recipe().unsized_carrier(spec, takes).with_spurs_below(spurs_db)
 
 
 class LegacyDetector:

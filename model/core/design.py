@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, final
 
@@ -25,6 +25,7 @@ from ..stages.combine import Combine
 from ..stages.dc_block import DcBlock
 from ..stages.detector import Detecting
 from ..stages.framing import Framing
+from ..stages.own import OwnStage, Placed
 from ..stages.shifter import Shifter
 from ..stages.stage import Stage, first_of
 from ..stages.stream import DETECTED, Field, Stream
@@ -103,6 +104,22 @@ class Design(LegacyDesign):
     def with_filter(self, **fields: Any) -> "Design":
         """A copy in which these fields of its only filter are changed."""
         return remade(self, self.filters[0].changed(**fields))
+
+    def then(self, stage: OwnStage) -> "Design":
+        """A design with a stage of your own after this one's last. docs/own_stages.md explains it.
+
+        Raises a `ValueError` that says why, if the stage does not fit the stream.
+        """
+        placed = Placed.of(stage, self.gives, self.spec.output_bits)
+        taken = ["id", "status", "clear", *(r.name for s in self.stages for r in s.registers)]
+        for register in placed.registers:
+            if register.name in taken or register.name.startswith(("tune", "taps")):
+                raise ValueError(
+                    f"the stage {placed.title} cannot have a register called {register.name}: "
+                    "that name is taken"
+                )
+            taken.append(register.name)
+        return design_from_stages(self.spec, (*self.stages, placed), self.notes, self.methods)
 
     # The stages, and the streams between them.
 
@@ -355,7 +372,21 @@ def remade(design: Design, only: Filter | None = None, **changes: Any) -> Design
         return design_around(only=only or design.filters[0], others=design.stages, **fields)
     if only:
         raise ValueError("the integers of a core with several filters are those of its stages")
-    return design_from_stages(stages=design.stages, **fields)
+    ours = without_own_stages(design).stages
+    return reduce(Design.then, own_stages(design), design_from_stages(stages=ours, **fields))
+
+
+def own_stages(design: Design) -> list[OwnStage]:
+    """The stages that the user added, as the objects of their own classes."""
+    return [stage.own for stage in design.stages if isinstance(stage, Placed)]
+
+
+def without_own_stages(design: Design) -> Design:
+    """The design as it was before the user added any stage. The flags describe this one."""
+    ours = [stage for stage in design.stages if not isinstance(stage, Placed)]
+    if len(ours) == len(design.stages):
+        return design
+    return design_from_stages(design.spec, ours, design.notes, design.methods)
 
 
 def follows_from_flags(design: Design) -> bool:

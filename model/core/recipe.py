@@ -55,12 +55,10 @@ def has_carrier(spec: Spec) -> bool:
     return spec.carrier is not None and bool(spec.carrier or spec.tunable or spec.angle)
 
 
-def carrier(spec: Spec, takes: Stream) -> list[Carrier]:
+def unsized_carrier(spec: Spec, takes: Stream) -> Carrier:
     """A converter's mixer. The designer then sizes its table for the spurs that are allowed."""
-    if not has_carrier(spec):
-        return []
     cycles = (spec.carrier or 0) / spec.fs
-    made = Carrier(
+    return Carrier(
         bits=takes.bits,
         is_real=not takes.is_complex,
         peak=takes.magnitude,
@@ -72,7 +70,6 @@ def carrier(spec: Spec, takes: Stream) -> list[Carrier]:
         lanes=takes.lanes,
         channels=takes.channels,
     )
-    return [made]
 
 
 def saturation(spec: Spec, takes: Stream, kind: type[Saturate] = Saturate) -> list[Saturate]:

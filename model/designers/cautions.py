@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..common.progress import log
 from ..common.units import format_band, format_frequency, rounded_down
-from ..core.design import Design
+from ..core.design import Design, without_own_stages
 from ..core.leaks import alias_db, mirror_db
 from ..core.roundings import inner_error
 from ..filters.bandpass import PASSBAND_RIPPLE_DB, BandpassFilter
@@ -21,6 +21,7 @@ _MOST_INNER_ERROR = 0.4  # With the last rounding's 0.29 LSB, the rms error is t
 
 
 def cautions(design: Design) -> list[str]:
+    design = without_own_stages(design)
     of_aliases = _band_pass, _transition, _folding, _detector_aliases
     checks = _rejection, *of_aliases, _clipping, _frequency_range
     return [caution for check in checks for caution in check(design)] + old_faults(design)
@@ -58,7 +59,7 @@ def _band_pass(design: Design) -> Iterator[str]:
             "comes first, and always keeps the same frequencies of the input."
         )
     has_own_goals = not spec.taps and spec.coeffs is None
-    if has_own_goals and only.ripple_db > 1.01 * PASSBAND_RIPPLE_DB:
+    if has_own_goals and only.band and only.ripple_db > 1.01 * PASSBAND_RIPPLE_DB:
         yield f"The gain strays by {only.ripple_db:.2f} dB in the band: design the core again."
     if spec.transition and spec.band and only.decimate > 1:
         room = _filtered_rate(design) - (spec.band[1] - spec.band[0])

@@ -41,7 +41,14 @@ _DESIGNERS = {
 
 
 def design(spec: Spec, chip: Chip | None = None) -> Design:
-    """Choose the integers. `chip` only steers the search for the cheapest ones."""
+    """Choose the integers that meet `spec`. `chip` only steers the search for the cheapest."""
+    made = design_unchecked(spec, chip)
+    warn_of_cautions(made)
+    return made
+
+
+def design_unchecked(spec: Spec, chip: Chip | None) -> Design:
+    """What `design` returns, with no warning of aliases or of clipping."""
     if spec.coeffs is not None and not spec.lowpass:
         made = settled(imported_design(spec), chip)
     else:
@@ -52,7 +59,6 @@ def design(spec: Spec, chip: Chip | None = None) -> Design:
                 raise ValueError(f"{error}{_reachable(spec, chip, error)}") from None
         if notes := masking_notes(made):
             made = remade(made, notes=(*made.notes, *notes))
-    warn_of_cautions(made)
     return made
 
 

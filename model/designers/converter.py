@@ -19,8 +19,8 @@ from ..core.recipe import (
     padded_framing,
     padded_input,
     shifts_by_quarters,
+    unsized_carrier,
 )
-from ..core.recipe import carrier as mixer_for
 from ..filters.resampler import MOST_TAPS
 from ..layout import is_estimated_to_fit, lay_out, planned_clock
 from ..spec import Spec
@@ -129,8 +129,9 @@ def _goal_db(spec: Spec) -> float:
 
 
 def _carrier(spec: Spec, takes: Stream) -> Carrier | None:
-    mixers = mixer_for(spec, takes)
-    return mixers[0].for_spurs(_goal_db(spec) + _SPUR_ROOM_DB) if mixers else None
+    if not has_carrier(spec):
+        return None
+    return unsized_carrier(spec, takes).with_spurs_below(_goal_db(spec) + _SPUR_ROOM_DB)
 
 
 def conversion_job(spec: Spec, decimate: int | None = None) -> Resampling:

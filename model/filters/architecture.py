@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from ..chip import MULTIPLY_CLOCKS, SHORTEST_CASCADE, Chip, Cost, flip_flop_cost, total_cost
+from ..common.legacy import LegacyArchitecture
 from ..stages.stage import Hardware
 from ..stages.timing import Cadence, Pace
 from .filter import Filter
@@ -44,7 +45,7 @@ class Options(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Architecture(Hardware, Generic[_F]):
+class Architecture(Hardware, LegacyArchitecture, Generic[_F]):
     """A subclass holds its own choices, such as its graphs, and every figure follows from those.
 
     It describes one path: the filter of one real signal. A complex input may need two.
@@ -64,10 +65,6 @@ class Architecture(Hardware, Generic[_F]):
     """The highest `--pipeline` that pays. Beside a multiplier, shorter carries gain nothing."""
     slowdown: ClassVar[float] = 1
     """About how many times slower it clocks than pipelined adders do."""
-
-    @property
-    def comment(self) -> str:
-        return "{} {}: {}.".format(self.purpose, *self.stage.structure())
 
     @classmethod
     def own_decimation(cls, stage: _F) -> int:

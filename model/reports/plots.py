@@ -11,7 +11,7 @@ from ..common.files import StrPath, replacing
 from ..core.design import Design
 from ..core.drawing import BLUE, ORANGE, frequency_unit, panels, render, thinned
 from ..core.physical import physical_values
-from ..stages.stream import ANGLES, LOGARITHM
+from ..stages.stream import ANGLES, DETECTED, LOGARITHM
 
 _FORMATS = ("png", "svg", "pdf")
 _CLOSE_UP = 200
@@ -20,18 +20,23 @@ _CLOSE_UP = 200
 def plot_outputs(design: Design, rows: np.ndarray, rate: float | None) -> Figure:
     """The start of a result in physical units, and a close-up of its strongest part."""
     fields = list(enumerate(design.outputs))
-    groups = [fields[:1], fields[1:]] if design.spec.output == "polar" else [fields]
-    has_spectrum = not design.spec.detects and len(rows) >= 64
+    # Amplitudes share a plot in pairs. Any other word has a unit of its own.
+    size = 2 if all(field.is_amplitude for field in design.outputs) else 1
+    groups = [fields[at : at + size] for at in range(0, len(fields), size)]
+    is_linear = not any(field.name in DETECTED for field in design.outputs)
+    has_spectrum = is_linear and len(groups) == 1 and len(rows) >= 64
     figure, axes = panels(2 + has_spectrum, len(groups), (10, 5.5 + 2.5 * has_spectrum))
     values = physical_values(design, rows, rate)
     if has_spectrum:
         signals = {field.label: 2 * values[:, column] for column, field in fields}
-        is_complex = design.spec.output == "iq"
+        is_complex = design.gives.is_iq
         _draw_spectra(axes.pop(), {"": values @ [1, 1j]} if is_complex else signals, rate or 1)
     time = np.arange(len(rows)) / (rate or 1)
     time_units = (pair for pair in ((1, "s"), (1e-3, "ms")) if time[-1] >= pair[0])
     unit, time_name = next(time_units, (1e-6, "\u00b5s"))
-    busiest = len(rows) // 2 if design.spec.output in ANGLES else int(np.argmax(abs(rows[:, 0])))
+    busiest = (
+        len(rows) // 2 if design.outputs[0].name in ANGLES else int(np.argmax(abs(rows[:, 0])))
+    )
     start = max(0, min(busiest - _CLOSE_UP // 2, len(rows) - _CLOSE_UP))
     spans = (slice(None), ""), (slice(start, start + _CLOSE_UP), ", close up")
     units = {"phase": "Radians", "frequency": "Hz" if rate else "Cycles per input sample"}

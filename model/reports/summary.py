@@ -58,7 +58,8 @@ def describe_design(design: Design) -> Rows:
         f"{' and '.join(_output(design, field) for field in design.outputs)} out",
     ]
     if design.outputs[0].is_amplitude:
-        lsb = f"{'1/' if spec.fraction_bits < 0 else ''}{1 << abs(spec.fraction_bits)}"
+        scale = design.outputs[0].scale
+        lsb = f"1/{scale:.12g}" if scale > 1 else f"{1 / scale:.12g}"
         numbers.append(f"one input LSB is {lsb} in the output")
     numbers += [_rounding(design), "saturating" if design.clips else "cannot overflow"]
     has_side = spec.output != "sidebands" and spec.carrier is None and not spec.band_is_signed

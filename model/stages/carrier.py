@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost, flip_flop_cost, memory_cost, multiplier_cost
+from ..common.legacy import LegacyCarrier
 from ..common.units import Rows, format_frequency, rounded_down
 from ..common.words import check_ranges, round_off, signed_bits
 from .shifter import PHASE_BITS, TURN, MixerModel, Shifter
@@ -27,7 +28,7 @@ _WIDEST_WAVE = 34
 
 
 @dataclass(frozen=True, kw_only=True)
-class Carrier(Shifter):
+class Carrier(Shifter, LegacyCarrier):
     """Multiplies a real or complex signal by exp(-2j pi (n step + angle) / 2**32)."""
 
     is_real: bool = True
@@ -52,7 +53,7 @@ class Carrier(Shifter):
         check_ranges(self, residual_bits=(0, PHASE_BITS - 3 - self.address_bits))
         check_ranges(self, fraction_bits=(-32, 40), step=(0, TURN))
 
-    def for_spurs(self, spurs_db: float) -> Self:
+    def with_spurs_below(self, spurs_db: float) -> Self:
         """This mixer with the smallest sine table that keeps its spurs `spurs_db` down."""
         made = self
         if made.is_in_quarters:

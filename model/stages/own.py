@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import re
+import sysconfig
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
@@ -24,7 +25,7 @@ from .stream import Field, Stream, vector_peak
 from .timing import Pace
 
 OWN_KIND = "own:"
-"""In NAME.json, the kind of a user's stage is this and then the name of its class."""
+"""The kind of a user's stage is this, and then the name of its class."""
 CLASSES: dict[str, type["OwnStage"]] = {}
 """Every subclass that this program has defined, by name. Reading a file never adds one."""
 _NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
@@ -77,13 +78,18 @@ def guarded(what: str, action: Callable[[], Any]) -> Any:
     try:
         return action()
     except Exception as error:
-        ours = Path(__file__).parents[2]
-        frames = (each for each in traceback.extract_tb(error.__traceback__)[1:])
-        theirs = next((f for f in frames if not Path(f.filename).is_relative_to(ours)), None)
+        frames = traceback.extract_tb(error.__traceback__)
+        theirs = next((each for each in reversed(frames) if _is_users(each.filename)), None)
         where = f" ({Path(theirs.filename).name}, line {theirs.lineno})" if theirs else ""
         if type(error) is ValueError:
             raise ValueError(f"{what}: {error}") from None
         raise ValueError(f"{what} raised {type(error).__name__}: {error}{where}") from None
+
+
+def _is_users(file: str) -> bool:
+    root = Path(__file__).parents[2]
+    others = root / "model", root / "gateware", *map(sysconfig.get_path, ("stdlib", "purelib"))
+    return file.endswith(".py") and not any(map(Path(file).is_relative_to, others))
 
 
 def _is_name(name: object) -> bool:
@@ -112,7 +118,6 @@ class Placed(SampleStage):
     lanes: int = 1
     channels: int = 1
     clips = True
-    is_our_own = False
 
     @classmethod
     def of(cls, own: OwnStage, takes: Stream, most_bits: int | None) -> "Placed":
@@ -158,6 +163,7 @@ class Placed(SampleStage):
             require(_is_stored_whole(value), rule)
         unstored = vars(self.own).keys() - {"takes"}
         require(dataclasses.is_dataclass(self.own) or not unstored, "it must be a dataclass")
+        require(self.title.isascii(), "the name of its class must be ASCII")
         names = [field.name for field in self._fields]
         is_free = len(set(names) - set(_TAKEN_FIELDS)) == len(names) and not {"i", "real"} <= {
             *names

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost
-from ..common.legacy import LegacyStage, given_a_spec
+from ..common.legacy import LegacyPlainStage, LegacyStage, given_a_spec
 from ..common.units import Rows
 from .stream import Field, Stream
 from .timing import Cadence, Pace
@@ -108,10 +108,6 @@ class Hardware(ABC):
     registers_input: ClassVar[bool] = False
     """Whether it starts with a register, and so can follow the input port directly."""
 
-    @property
-    def comment(self) -> str:
-        return self.purpose
-
     @abstractmethod
     def clocks(self, pace: Pace) -> int:
         """The latency that it adds."""
@@ -146,16 +142,15 @@ def first_of(stages: Iterable["Stage"], kind: type | UnionType) -> Any:
     return next((stage for stage in stages if isinstance(stage, kind)), None)
 
 
-class Stage(ABC):
+class Stage(ABC, LegacyStage):
     """One step of a core's arithmetic. Its parameters fix every bit that it gives."""
 
     kind: ClassVar[str]
     """Its name in NAME.json."""
     clips: ClassVar[bool] = False
-    is_our_own: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
-        if cls.is_our_own and "kind" in vars(cls):
+        if isinstance(vars(cls).get("kind"), str):
             STAGES.setdefault(cls.kind, cls)
 
     def gives(self, takes: Stream) -> Stream:
@@ -210,7 +205,7 @@ class Stage(ABC):
         return dataclasses.replace(cast(Any, self), **shares)
 
 
-class PlainStage(Stage, Hardware, LegacyStage):
+class PlainStage(Stage, Hardware, LegacyPlainStage):
     """A stage that is built in only one way. A filter has several architectures instead."""
 
     lanes: int = 1

@@ -69,6 +69,11 @@ class Stream(NamedTuple):
         return self.parts > 1
 
     @property
+    def is_iq(self) -> bool:
+        """Whether its words are the I and the Q of one complex signal."""
+        return [field.name for field in self.fields] == ["i", "q"]
+
+    @property
     def scan_beats(self) -> int:
         """How many beats pass before the first channel comes again."""
         return max(1, self.channels // self.lanes)

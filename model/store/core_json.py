@@ -13,7 +13,7 @@ from ..common.limits import MAX_PIPELINE
 from ..common.names import GENERATOR
 from ..common.options import one_of
 from ..common.words import whole_bytes
-from ..core.design import Design, design_from_stages, follows_from_flags
+from ..core.design import Design, design_from_stages, follows_from_flags, without_own_stages
 from ..core.plan import Plan
 from ..core.recipe import Chain, padded_input
 from ..filters.architecture import Architecture, Options
@@ -23,6 +23,7 @@ from ..spec import Spec, spec_fields
 from ..stages.stage import Register
 from ..stages.stream import Field
 from .legacy import design_from_one_filter
+from .own_stages import MissingStage, own_stage_from_json, own_stages_to_json
 from .stage_checks import check_flags, check_input
 from .stage_json import stage_from_json, stage_to_json
 from .values import checked, number, switch
@@ -45,11 +46,6 @@ def _attributes(source: object, *names: str) -> dict[str, Any]:
     return {name: getattr(source, name) for name in names}
 
 
-def _needs_list(design: Design) -> bool:
-    """Whether NAME.json must list the stages. The flags and one filter's keys are else enough."""
-    return not (follows_from_flags(design) and all(each.is_our_own for each in design.stages))
-
-
 def design_to_json(design: Design, lists_stages: bool = False) -> dict[str, Any]:
     rejection = design.rejection_db
     document = {
@@ -61,8 +57,11 @@ def design_to_json(design: Design, lists_stages: bool = False) -> dict[str, Any]
         "rejection_db": None if rejection is None else round(rejection, 4),
         "notes": design.notes,
     }
-    if lists_stages or _needs_list(design):
-        return document | {"stages": list(map(stage_to_json, design.stages, design.streams))}
+    if own := own_stages_to_json(design):
+        document["own_stages"] = own
+    if lists_stages or not follows_from_flags(design):
+        ours = without_own_stages(design)
+        return document | {"stages": list(map(stage_to_json, ours.stages, ours.streams))}
     if has_new_variants(design):
         document["methods"] = design.variants_in_use
     (only,) = design.filters
@@ -85,7 +84,7 @@ def _register(register: Register) -> dict[str, Any]:
 
 
 def plan_to_json(plan: Plan, lists_stages: bool = False) -> dict[str, Any]:
-    lists_stages = lists_stages or _needs_list(plan.design)
+    lists_stages = lists_stages or not follows_from_flags(plan.design)
     choices = {} if lists_stages else plan.architectures[0].stored_keys()
     options = plan.main_architecture.options
     document = {
@@ -106,7 +105,7 @@ def plan_to_json(plan: Plan, lists_stages: bool = False) -> dict[str, Any]:
     }
     if not lists_stages:
         return document | {"graph": None, "i_graph": None} | choices
-    for stored, layout in zip(document["stages"], plan.layouts, strict=True):
+    for stored, layout in zip(document["stages"], plan.layouts, strict=False):
         if isinstance(built := layout.hardware, Architecture):
             counts = {"multipliers": built.multipliers, "pipeline": built.options.pipeline}
             stored["layout"] = {"arch": built.name, **counts, **built.stored_keys()}
@@ -149,9 +148,16 @@ def load_plan(path: StrPath) -> Plan:
         plan = _plan_from_json(document)
         _check_figures(document, plan)
         return plan
+    except MissingStage as error:
+        raise ValueError(f"{file} {error}") from None
     except KeyError as error:
         raise ValueError(f"{file} is damaged: {error} is missing or unknown") from None
     except (ValueError, TypeError, AttributeError, IndexError, ArithmeticError) as error:
+        if document.get("own_stages"):
+            raise ValueError(
+                f"{file} is damaged, or one of your own stages has changed since: {error}. After "
+                "a change to a stage's shape, generate the core again from its flags"
+            ) from None
         raise ValueError(f"{file} is damaged: {error}. {_MEND}") from None
 
 
@@ -229,6 +235,8 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
         design = design_from_one_filter(document, Spec(**flags), notes, _is_exact(document))
         multipliers = number(document, "multipliers", 0) // design.takes.copies
         layouts = [{"pipeline": 2} | document | {"multipliers": multipliers}]
+    for stored in document.get("own_stages", ()):
+        design = design.then(own_stage_from_json(stored))
     stated = {"subtraction": "plain", "cascade_slices": SHORTEST_CASCADE} | document
     has_cells = design.spec.primitives
     options = Options(

@@ -73,7 +73,7 @@ def merged(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return {key: value for key, value in fields.items() if key not in displaced} | dict(changes)
 
 
-def _is_core(path: StrPath) -> bool:
+def is_core(path: StrPath) -> bool:
     return Path(path).suffix.lower() == ".json" or Path(path).is_dir()
 
 
@@ -91,7 +91,7 @@ def _own_taps(made: Design) -> dict[str, Any]:
 
 def stored_fields(path: StrPath) -> dict[str, Any]:
     """The specification in either kind of file, unchecked, so that a sweep's may hold lists."""
-    if not _is_core(path):
+    if not is_core(path):
         return read_spec_fields(path)
     made = load_plan(path).design
     fields = made.spec.to_dict() | _own_taps(made)
@@ -103,7 +103,7 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
     """Keep as much of a stored core as the changes leave valid, or else give a specification."""
     if path is None:
         return Spec(**changes)
-    if not _is_core(path):
+    if not is_core(path):
         return load_spec(path, **changes)
     stored = load_plan(path)
     old = stored.design.spec

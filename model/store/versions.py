@@ -3,8 +3,11 @@
 Older releases then open every core that they could have built.
 """
 
+from typing import Any
+
 from ..core.design import Design
 from ..core.plan import Plan
+from ..filters.architecture import Architecture
 from ..filters.fir_serial import Serial
 from ..filters.masked import MaskedFilter
 from ..spec import Spec
@@ -44,11 +47,16 @@ def format_of(plan: Plan, lists_stages: bool) -> int:
     stages = design.stages
     if any(s.kind not in _KINDS_OF_FORMAT_3 or has_optional_parameters(s) for s in stages):
         return FORMAT
-    least = 3 if lists_stages or plan.cells == "xc7" else 1 + _outgrows_format_1(plan)
+    least = 3 if lists_stages or plan.cells == "xc7" else 1 + _needs_format_2(plan)
     return max(least, format_of_flags(design.spec))
 
 
-def _outgrows_format_1(plan: Plan) -> bool:
+def outgrows_format_1(built: Architecture[Any]) -> bool:
+    """Whether a release that reads only format 1 would build other hardware from its keys."""
+    return isinstance(built.stage, MaskedFilter) or (isinstance(built, Serial) and built.skips)
+
+
+def _needs_format_2(plan: Plan) -> bool:
     design = plan.design
     (only,), (built,) = design.filters, plan.architectures
     news = (
@@ -60,7 +68,6 @@ def _outgrows_format_1(plan: Plan) -> bool:
         plan.shift_registers,
         has_new_variants(design),
         design.takes.copies > 1,
-        isinstance(only, MaskedFilter),
-        isinstance(built, Serial) and built.skips,
+        outgrows_format_1(built),
     )
     return any(news)

@@ -10,7 +10,7 @@ from cocotb.triggers import RisingEdge
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp
 
 from ...model.common.errors import Mismatch
-from ...model.common.words import wrapped_to
+from ...model.common.words import wrapped_int
 from ...model.core import stimulus
 from ...model.core.design import reload_words
 from ...model.core.golden import Model
@@ -206,7 +206,7 @@ class BusBench:
         self._model.clipped = 0
 
     def _as_held(self, register: Register, word: int) -> int:
-        return int(wrapped_to(np.array(word), register.bits)) if register.signed else word
+        return wrapped_int(word, register.bits) if register.signed else word % 2**register.bits
 
     async def _write_at_random(self) -> None:
         """Some of the bytes of a register at a time, and then more than one set of taps."""

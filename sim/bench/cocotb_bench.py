@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import pickle
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from .scenarios import scenarios
 
 _PERIOD = 10  # Simulator steps.
 _JOB = json.loads(Path("job.json").read_text())
+_OWN_CLASSES = pickle.loads(Path("classes.pickle").read_bytes())
 _PLAN = load_plan("core.json")
 _SCENARIOS = scenarios(_PLAN, _JOB["seed"])
 

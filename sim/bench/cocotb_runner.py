@@ -15,6 +15,7 @@ from ...model.common.names import vhdl_name
 from ...model.common.progress import step
 from ...model.core.plan import Plan
 from ...model.store.core_json import dumps, plan_to_json
+from ...model.store.own_stages import pickled_classes
 from ..tools.runner import run_tool
 from ..tools.simulators import ICARUS_HINT, bench_obstacle, python_library
 from ..tools.verilate import QUICK_BUILD, compile_model
@@ -49,6 +50,7 @@ def run_bench(
             sides["inputs" if port.is_input else "outputs"][port.name] = port.bits
         (folder / "job.json").write_text(json.dumps({"seed": seed, **sides}))
         (folder / "core.json").write_text(dumps(plan_to_json(plan)))
+        (folder / "classes.pickle").write_bytes(pickled_classes(plan.design))
         with step(f"Checking it against the model with cocotb on {title}"):
             log = run_tool(simulator, command, folder, "cocotb.log", _environment(plan, simulator))
         results = folder / "outcomes.jsonl"

@@ -9,7 +9,7 @@ from ...gateware.core import Core
 from ...gateware.output.exporter import to_verilog
 from ...model.common.errors import Mismatch
 from ...model.common.options import flag_name
-from ...model.core.design import design_around, lone_filter
+from ...model.core.design import design_around, lone_filter, own_stages
 from ...model.core.plan import Plan
 from ...model.designers.choose import design
 from ...model.filters.allpass import AllpassFilter
@@ -208,7 +208,7 @@ def is_tractable(plan: Plan) -> bool:
         return False
     if made.framing.packets or made.interpolation > 1 or not (only := lone_filter(made)):
         return False
-    if not all(stage.is_our_own for stage in made.stages):
+    if own_stages(made):
         return False
     if not isinstance(only, FirFilter):
         is_small = spec.channels <= _MOST_ALLPASS_CHANNELS and not spec.complex_input
@@ -281,7 +281,7 @@ def stage_claims(own: Subject) -> Result:
     only = lone_filter(made)
     sums = spec.complex_input and only and not isinstance(only, FirFilter)
     has_others = spec.mixes or spec.detects or spec.dc_block or spec.iq_trim or not only
-    has_others = has_others or not all(stage.is_our_own for stage in made.stages)
+    has_others = has_others or own_stages(made)
     left_out = {
         "the other stages compute what the model does": has_others,
         "the paths of a complex input are added as the model does": sums,

@@ -174,11 +174,9 @@ def _as_floats(design: Design, rows: np.ndarray, dtype: str, rate: float | None)
 
 @contextmanager
 def _cf32(path: Path, design: Design, rate: float | None) -> Iterator[Write]:
-    if design.spec.output != "iq":
-        raise ValueError(
-            f"{path} is for I/Q, and this core's --output is {design.spec.output}: write SigMF or "
-            ".npy"
-        )
+    if not design.gives.is_iq:
+        gives = " and ".join(field.label for field in design.outputs)
+        raise ValueError(f"{path} is for I/Q, and this core gives {gives}: write SigMF or .npy")
     with replacing(path) as scratch, scratch.open("wb") as file:
         yield lambda rows: file.write(_as_floats(design, rows, "<f4", rate))
 
@@ -188,7 +186,7 @@ def _sigmf(path: Path, design: Design, rate: float | None) -> Iterator[Write]:
     """A .sigmf-meta with its .sigmf-data, or both in a .sigmf archive."""
     import sigmf
 
-    is_complex = design.spec.output == "iq"
+    is_complex = design.gives.is_iq
     names = [field.name for field in design.outputs]
     bits = 32 if max(field.bits for field in design.outputs) <= 25 else 64
     about = {
