@@ -1,4 +1,4 @@
-"""The beats that a core makes after each packet. `model/core/framing.py` says which, and why."""
+"""The beats that a core makes after each packet. `model/stages/framing.py` says which, and why."""
 
 from amaranth import Cat, Const, Mux, Signal, Value
 

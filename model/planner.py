@@ -134,7 +134,7 @@ def _least_clock(design: Design, chip: Chip | None) -> float:
 
 
 def _keeps_up_with(design: Design, chip: Chip | None, lanes: int) -> bool:
-    """Whether so many lanes can be built, and take a beat in every clock."""
+    """Whether the design can be built with `lanes` lanes, and then takes a beat in every clock."""
     try:
         return _fastest(design.with_flags(lanes=lanes), chip).clocks_per_beat == 1
     except ValueError:

@@ -1,4 +1,4 @@
-"""The wish: what a user has and needs. Flags and spec-file keys are these fields."""
+"""The specification: what a user has and needs. Each field is a flag, and a spec file's key."""
 
 import dataclasses
 import math
@@ -212,7 +212,10 @@ class Spec(LegacySpec):
 
     @property
     def _gained_bits(self) -> int:
-        """A band holds only its share of the input's rounding noise, which so many bits resolve."""
+        """The extra fraction bits that a down-converter's processing gain is worth; else 0.
+
+        That is half a bit each time the bandwidth halves. It is the default of `fraction_bits`.
+        """
         if self.carrier is None or not self.band or self.band[0] >= self.band[1]:
             return 0
         share = (self.band[1] - self.band[0]) / self.fs * 2 / self.input_parts
@@ -221,24 +224,24 @@ class Spec(LegacySpec):
 
     @property
     def needs_chain(self) -> bool:
-        """Whether only a converter, which has several filters, can do this."""
+        """Whether the flags need a down- or up-converter, as one Hilbert filter cannot do."""
         up = self.interpolate > ONE_FILTER_RATIO or (self.interpolate > 1 and self.band_is_signed)
         return self.carrier is not None or up
 
     @property
     def band_is_signed(self) -> bool:
-        """Whether the band reaches 0 Hz or lies below it, as only a converter's can."""
+        """Whether the band's low edge is at or below 0 Hz. Only a converter allows that."""
         return self.band is not None and self.band[0] <= 0
 
     @property
     def kept_band(self) -> tuple[float, float]:
-        """The band in Hz, on its own side of 0."""
+        """The edges of the band that is kept, in Hz. For the lower sideband both are negated."""
         low, high = self.band or self.required_band()
         return (low, high) if self.sideband == "upper" else (-high, -low)
 
     @property
     def input_band(self) -> tuple[float, float] | None:
-        """Where the band lies in the input, until the carrier is tuned."""
+        """The band's edges in Hz at the input port: `band`, or `kept_band` plus the carrier."""
         if self.carrier is None or self.band is None:
             return self.band
         low, high = self.kept_band
@@ -254,15 +257,15 @@ class Spec(LegacySpec):
 
     @property
     def has_rate(self) -> bool:
-        """Whether `fs` can be compared with a clock.
+        """Whether `fs` is a true sample rate, which can be compared with a clock.
 
-        An `fs` of 1 usually means that no rate was stated. A small `--clock` is then a multiple of
-        it, as every other frequency is.
+        It is false only where `fs` is 1, the default, and `clock` is not given or is 1 MHz or more.
+        A smaller `clock` counts as a multiple of `fs`.
         """
         return self.fs != 1 or (self.clock or _SLOWEST_CLOCK_IN_HERTZ) < _SLOWEST_CLOCK_IN_HERTZ
 
     def accepts(self, **changes: Any) -> bool:
-        """Whether these flags can be changed without a clash. Hints offer only such changes."""
+        """Whether the specification would still be valid with these flags changed."""
         try:
             dataclasses.replace(self, **changes)
         except ValueError:
@@ -270,7 +273,7 @@ class Spec(LegacySpec):
         return True
 
     def required_band(self) -> tuple[float, float]:
-        """The band in cycles per sample."""
+        """The band's edges in cycles per input sample. With no band, it raises `ValueError`."""
         if self.band is None:
             raise ValueError(
                 "give the --band to cover, such as --fs 48k --band 300:3400, or --coeffs"
@@ -279,7 +282,7 @@ class Spec(LegacySpec):
 
     @property
     def high_rate(self) -> float:
-        """The higher of the input's and the output's: that of the taps, and of a tuning word."""
+        """`fs` times `interpolate`, in Hz. The taps and a tuning word refer to this rate."""
         return self.fs * self.interpolate
 
     @property
@@ -313,7 +316,7 @@ class Spec(LegacySpec):
 
     @property
     def q_only(self) -> bool:
-        """Whether nothing needs I."""
+        """Whether the core gives Q alone and no stage uses I, so that I need not be built."""
         return self.output == "q" and not (self.mixes or self.complex_input)
 
     @property
@@ -326,7 +329,10 @@ class Spec(LegacySpec):
 
     @property
     def paths(self) -> tuple[tuple[int, int], ...]:
-        """For each copy of the filter, the parts of the input that go to its I and to its Q."""
+        """A pair for each copy of the filter: the input words that feed its I and its Q path.
+
+        0 stands for a real input or the real part of a complex one, and 1 for the imaginary part.
+        """
         if not self.complex_input:
             return ((0, 0),)
         if self.mixes or self.detects or self.output == "iq":
@@ -335,17 +341,17 @@ class Spec(LegacySpec):
 
     @property
     def scan_beats(self) -> int:
-        """How many beats pass before the first channel comes again."""
+        """The number of beats that carry one sample of every channel."""
         return max(1, self.channels // self.lanes)
 
     @property
     def channel_lanes(self) -> int:
-        """How many consecutive samples of one channel a beat holds."""
+        """The number of consecutive samples of one channel in a beat; 1 with several channels."""
         return self.lanes if self.channels == 1 else 1
 
     @property
     def group_scans(self) -> int:
-        """How many scans pass from one that decimation keeps to the next."""
+        """The number of input scans per output scan: the decimation that lanes leave over."""
         return max(1, self.decimate // self.channel_lanes)
 
     @property
@@ -353,7 +359,7 @@ class Spec(LegacySpec):
         return self.method or ("window" if self.window else "equiripple")
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields that differ from their defaults, with no local path."""
+        """The name and value of each field that is not at its default. Paths lose their folder."""
         values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
         changed = {field.name: value for field, value in values if value != field.default}
         if self.fraction_bits == self._gained_bits:
@@ -368,7 +374,7 @@ class Spec(LegacySpec):
         return changed
 
     def to_flags(self) -> list[str]:
-        """The command-line words that state this specification."""
+        """This specification as a list of command-line arguments, such as `['--fs', '48000']`."""
         words = []
         for key, value in self.to_dict().items():
             if isinstance(value, bool):

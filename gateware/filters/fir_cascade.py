@@ -85,7 +85,10 @@ def _tapped(pipe: Pipeline, beat: Beat, built: Cascaded) -> dict[LinePlace, Valu
 
 
 def _loadable_taps(pipe: Pipeline, built: Cascaded, load: PortWord) -> dict[int, Value]:
-    """Each word has a shadow register. A set takes effect slice by slice, as samples pass."""
+    """Return the register of each tap in use, keyed by the age of its pair's newer sample.
+
+    Each has a shadow register. A new set takes effect slice by slice, as the samples pass.
+    """
     fir = built.filter
     waits = {each.fold.new: each.wait for each in built.slices}
     shape = signed(fir.coefficient_bits)

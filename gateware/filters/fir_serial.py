@@ -65,7 +65,7 @@ class _Serial:
             self._pulses[self._last_clock] = pipe.flag(next_to_last, "last_step")
 
     def pulse(self, clock: int) -> Value:
-        """High once per beat, this many clocks after it."""
+        """A signal that is high for one clock, `clock` clocks after each beat that starts work."""
         if clock not in self._pulses:
             self._pulses[clock] = self.pipe.flag(self.pulse(clock - 1), f"beat_d{clock}")
         return self._pulses[clock]
@@ -136,7 +136,7 @@ class _Serial:
     def _two_sums(
         self, name: str, shape: Shape, term: Value, is_first: Value, adding: Value
     ) -> dict[str, Value]:
-        """Where the terms of I and Q alternate, both sums circle through one adder."""
+        """The accumulated sums, by the keys `i` and `q`, where their terms share one adder."""
         other = Signal(shape, name="other_accumulator", reset_less=True)
         total = accumulator(
             self.pipe, name, shape, term, is_first, when=adding, following=lambda _: other + term
@@ -145,7 +145,7 @@ class _Serial:
         return dict(zip("iq" if self.built.ends_with_i else "qi", (total, other), strict=True))
 
     def _products(self, kind: str, operands: list[Value], load: PortWord | None) -> Value:
-        """The sum of one step's products, for I, for Q, or for each in turn."""
+        """The sum of all multipliers' products in one step, for the filter `kind`: i, q or iq."""
         pipe = self.pipe
         built = self.built
         terms = []
@@ -179,7 +179,7 @@ class _Serial:
         return choose(for_i, word[half:], word[:half]).as_signed() if self.is_wide else word
 
     def _held(self, value: Value, clock: int) -> Value:
-        """Keep a value that appears in `clock`, and lasts a beat, until the sum is ready."""
+        """Return `value`, which is valid from `clock`, held in registers until the sum is ready."""
         while (lasts_until := clock + self.built.steps - 1) < self.built.result_clock:
             taken = lasts_until if lasts_until >= self._last_clock else clock
             value = self.pipe.register(value, f"centre_d{taken + 1}", when=self.pulse(taken))
@@ -187,7 +187,7 @@ class _Serial:
         return value
 
     def _centre_depth(self) -> int | None:
-        """How many beats back I lies among the samples that Q uses; None if it is not there."""
+        """The depth in beats of I's sample in Q's delay line, or None if that line lacks it."""
         fir = self.fir
         centre = self.fir.centre
         every = 1 + self.built.halves
@@ -203,7 +203,11 @@ class _Serial:
         return self.lines.delayed(sample, "for_i", depth * self.fir.channels + 1), 1
 
     def _from_registers(self) -> tuple[list[Value], tuple[Value, int] | None]:
-        """With few steps, multiplexers on a plain delay line cost less than RAMs."""
+        """Return the multipliers' operands, which multiplexers pick from a line of registers.
+
+        The second result is I's sample with the clock in which it is valid, or None if I is
+        filtered or unused.
+        """
         channels = self.fir.channels
         shares = self.built.shares
         depths = [[fold.new * channels + 1 for fold in share if fold] for share in shares]
@@ -221,7 +225,7 @@ class _Serial:
         return operands, self._centre_from_own_line()
 
     def _is_inverted(self, index: int | None) -> bool:
-        """The newer sample of each pair is subtracted."""
+        """Whether bank `index` holds complemented samples, because they are to be subtracted."""
         return self.inverted and index is not None and index < self.built.groups
 
     def _operand(
@@ -307,7 +311,7 @@ class _Serial:
         return operands, (word.as_signed(), clock + 1)
 
     def _taps(self, kind: str, load: PortWord | None) -> list[Value]:
-        """Each multiplier's tap, in the clock in which its samples are ready."""
+        """A signal for each multiplier that gives its tap, in step with its operands."""
         pipe = self.pipe
         built = self.built
         step_bits = len(self.step)

@@ -22,7 +22,7 @@ _FOR_I = "i_"
 
 
 def wants_inverted_input(built: Architecture[Any]) -> bool:
-    """Whether the newest sample is subtracted, so that its register should hold the complement."""
+    """Whether the input register should hold the complement, as the newest sample is subtracted."""
     graphs = built.graphs[-1:] if isinstance(built, Unrolled) else getattr(built, "graphs", ())
     nodes = (node for graph in graphs for node in graph.nodes)
     return built.options.subtraction != "plain" and any(
@@ -32,7 +32,7 @@ def wants_inverted_input(built: Architecture[Any]) -> bool:
 
 @builds_path(Unrolled, inverts=wants_inverted_input)
 def unrolled_filter(pipe: Pipeline, beat: Beat, built: Unrolled, controls: Controls) -> Beat:
-    """I and Q of each kept lane, one beat per clock."""
+    """Build a fully parallel FIR, and return its output beat: I and Q for each kept lane."""
     fir = built.filter
     beat = in_twos(pipe, beat, fir.framing) if fir.framing.group_scans > 1 else beat
     *of_i, of_q = built.circuits
@@ -50,7 +50,10 @@ def on_one_line(
     named: Mapping[str, Circuit],
     factors: Mapping[int, Value],
 ) -> dict[str, list[list[Value]]]:
-    """Build the circuits on one delay line. Each lane gives its sum, and I if it holds it."""
+    """Build the circuits on one shared delay line, and return their outputs by their names.
+
+    Each has a list of words for each lane: the delayed I, if the circuit carries it, and its sum.
+    """
     fir = built.filter
     circuits = list(named.values())
     all_reads = [circuit.reads() for circuit in circuits]
@@ -104,7 +107,10 @@ def on_one_line(
 
 
 def _loadable_taps(pipe: Pipeline, fir: FirFilter, load: PortWord) -> dict[int, Value]:
-    """Words shift into a shadow set, which replaces the working set in a single clock."""
+    """Return the register of each tap in use, keyed by the age of its pair's newer sample.
+
+    Words from the reload port shift into a shadow set, which replaces them all in one clock.
+    """
     slots = fir.slots
     shape = signed(fir.coefficient_bits)
     count = pipe.counter(len(slots), "load_count", load.valid)

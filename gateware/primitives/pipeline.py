@@ -102,11 +102,15 @@ class Pipeline:
 
     @cached_property
     def was_cleared(self) -> Value:
-        """`clear`, a clock later."""
+        """A signal that is high one clock after `clear`."""
         return self.unstalled(Signal(name="history_cleared"), self.clear)
 
     def enter(self, beat: Beat, name: str, is_port: bool, invert: bool = False) -> Beat:
-        """Register samples at the head of a delay line, inverted if that suits it."""
+        """Return the beat one clock later, from the registers at the head of a delay line.
+
+        With `invert`, the registers hold the samples' complements, but the beat has their true
+        values. `is_port` says that `beat` comes straight from the input port.
+        """
         advance = held = self.flag(beat.valid, f"{name}_valid")
         self.entered.append(held)
         if self._will_run is not None:
@@ -129,7 +133,7 @@ class Pipeline:
 
     @contextmanager
     def copy(self, prefix: str) -> Iterator[None]:
-        """Tell apart the names in one copy of something that is built several times."""
+        """Within this block, put `prefix` before the name of every signal that is made."""
         outer = self._prefix
         self._prefix += prefix
         yield
@@ -147,6 +151,7 @@ class Pipeline:
         return signal
 
     def delay(self, beat: Beat, name: str) -> Beat:
+        """Return the beat one clock later, with every word and its valid flag registered."""
         lanes = [
             [self.register(word, beat.label(lane, f"{name}{at}")) for at, word in enumerate(fields)]
             for lane, fields in enumerate(beat.lanes)
@@ -163,7 +168,10 @@ class Pipeline:
         return signal
 
     def update(self, signal: Signal, value: Value | int, when: Value | None = None) -> Signal:
-        """Load a register in every unstalled clock, or only in those with `when` high."""
+        """Make `signal` a register that loads `value` in each unstalled clock, and return it.
+
+        With `when`, it loads only in the clocks in which that is high.
+        """
         self._moves.append(
             self._named(signal).eq(value if when is None else Mux(when, value, signal))
         )
@@ -174,14 +182,14 @@ class Pipeline:
         return signal
 
     def latch(self, signal: Signal, sets: Value, clears: Value | None = None) -> Signal:
-        """A flag that is state: it can stay high while the core is idle."""
+        """Make `signal` a flag that `sets` raises and `clears` lowers, and return it."""
         self._moves.append(
             self._named(signal).eq(sets | (signal if clears is None else signal & ~clears))
         )
         return signal
 
     def unstalled(self, signal: Signal, value: Value) -> Signal:
-        """A flag that is loaded even in a stall."""
+        """Make `signal` a register that loads `value` even in a stall, and return it."""
         self.m.d.sync += self._named(signal).eq(value)
         self.landmarks["resting"].append(signal)
         return signal
@@ -194,7 +202,10 @@ class Pipeline:
     def register(
         self, value: Value, name: str, shape: Any = None, when: Value | None = None
     ) -> Signal:
-        """Make a register for data in flight. It needs no reset, since it has a valid flag."""
+        """Return a new register that loads `value` in each unstalled clock with `when` high.
+
+        It is for data that travels beside a valid flag, so it has no reset.
+        """
         signal = Signal(value.shape() if shape is None else shape, name=name, reset_less=True)
         return self.update(signal, value, when)
 
@@ -202,13 +213,13 @@ class Pipeline:
         return {key: self.register(word, f"{prefix}_{key}") for key, word in words.items()}
 
     def flag(self, value: Value, name: str) -> Signal:
-        """Make a register for control state, which reset clears at once."""
+        """Return a new register that holds `value` one clock later. Reset clears it."""
         signal = self.update(Signal(value.shape(), name=name), value)
         self._follows[id(signal)] = value
         return signal
 
     def way_to(self, valid: Value) -> list[Value]:
-        """The chain of valid registers that ends at `valid`, earliest first."""
+        """The list of registers through which the flag `valid` has come, earliest first."""
         way = []
         while id(valid) in self._follows:
             way.append(valid)
@@ -224,7 +235,10 @@ class Pipeline:
     def counter(
         self, count: int, name: str, when: Value, init: int = 0, restart: Value | None = None
     ) -> Signal:
-        """Count 0 to `count - 1` and round again. `restart` counts only together with `when`."""
+        """Return a counter that steps from 0 to `count - 1` and wraps, each time `when` is high.
+
+        It starts at `init`. If `restart` is high together with `when`, it goes to 0 instead.
+        """
         signal = Signal(range(max(count, 2)), name=name, init=init)
         self.landmarks[f"{name}_counter"].append(signal)
         wraps_by_itself = count == 1 << len(signal)
@@ -234,7 +248,7 @@ class Pipeline:
         )
 
     def every(self, count: int, name: str, when: Value, init: int = 0) -> Value:
-        """Make a flag that is high with the last of each `count` times that `when` is."""
+        """Return a signal that passes the last of every `count` pulses of `when`."""
         return when & (self.counter(count, name, when, init) == count - 1) if count > 1 else when
 
     def kept(
@@ -246,7 +260,10 @@ class Pipeline:
         *,
         at_filter: bool = True,
     ) -> Value:
-        """High with the beats of one scan in each group. Proofs follow only those `at_filter`."""
+        """Return `valid`, masked so that it is high only for the beats that decimation keeps.
+
+        `restart` begins a new group. With `at_filter`, the proofs are told of the counters.
+        """
         scan_ends = valid
         counters = dict[str, Signal]()
         if framing.scan_beats > 1:
@@ -263,7 +280,7 @@ class Pipeline:
         return kept
 
     def restart(self, advance: Value, when: Value) -> None:
-        """Bring all that moves on `advance` to rest, in place of a move with `when` high."""
+        """Clear the history that shifts on `advance`, in place of any shift with `when` high."""
         self._restarts[id(advance)] = advance & when
 
     def remember(
@@ -274,9 +291,10 @@ class Pipeline:
         rest: int = 0,
         filled: Value | None = None,
     ) -> Signal:
-        """Load a register with each beat, and with `rest` (its value in silence) after reset.
+        """Make `signal` a delay-line register that loads `value` on `advance`, and return it.
 
-        It takes `rest` in place of `value` too, for as long as `filled` is low.
+        After a reset, and while `filled` is low, it takes `rest`, which is its value for a silent
+        input.
         """
         key = id(advance), id(filled)
         group = self._histories.setdefault(key, _History(advance, filled, [], []))
@@ -293,7 +311,10 @@ class Pipeline:
         return self.remember(signal, value, advance, rest, filled)
 
     def shifted(self, value: Value, name: str, advance: Value) -> Signal:
-        """History that no reset clears, so its reader must wait until it has been overwritten."""
+        """Return a new register, with no reset, that loads `value` on `advance`.
+
+        After a reset it holds an old sample, so its reader must mask it until it is overwritten.
+        """
         signal = Signal(value.shape(), name=self.prefixed(name), reset_less=True)
         self._shifts.setdefault(id(advance), (advance, []))[1].append(signal.eq(value))
         self.landmarks["unreset"].append(signal)

@@ -133,18 +133,18 @@ class Design(LegacyDesign):
 
     @cached_property
     def main_filter(self) -> Filter:
-        """The filter with the most taps, of those before any detector."""
+        """The filter with the most taps. A low-pass after a detector is not counted."""
         return max(self._linear_filters, key=lambda each: len(each.coefficients))
 
     @cached_property
     def takes(self) -> Stream:
-        """What the first stage takes."""
+        """The stream at the core's input port."""
         band, packets = self.filters[0].takes.band, self.filters[0].takes.packets
         return recipe.input_stream(self.spec)._replace(band=band, packets=packets)
 
     @cached_property
     def streams(self) -> list[Stream]:
-        """What each stage takes, and last what the core gives."""
+        """The input stream of each stage in order, followed by the core's output stream."""
         return list(accumulate(self.stages, lambda s, stage: stage.gives(s), initial=self.takes))
 
     @property
@@ -153,7 +153,7 @@ class Design(LegacyDesign):
 
     @cached_property
     def copy_stages(self) -> tuple[Stage, ...]:
-        """The stages as they are built. With channels, each lane has a copy of them."""
+        """The stages of one copy of the hardware. With channels, each lane has such a copy."""
         copies = self.takes.copies
         return tuple(s.in_one_copy(copies) for s in self.stages) if copies > 1 else self.stages
 
@@ -174,7 +174,7 @@ class Design(LegacyDesign):
 
     @cached_property
     def ratios(self) -> list[Fraction]:
-        """The rate of each of `streams`, as a multiple of the input's."""
+        """The sample rate of each of `streams`, divided by the input's sample rate."""
         steps = (stage.ratio for stage in self.stages)
         return list(accumulate(steps, Fraction.__mul__, initial=Fraction(1)))
 
@@ -191,7 +191,10 @@ class Design(LegacyDesign):
         return self.ratio.numerator
 
     def outputs_for(self, samples: int, before: int | None = None) -> int:
-        """How many outputs answer the first so many samples, or reach the stage of that index."""
+        """The number of output samples that the first `samples` input samples give.
+
+        Both count all channels. With `before`, it counts those that enter the stage of that index.
+        """
         ratio = self.ratios[-1 if before is None else before]
         channels = self.takes.channels
         groups, rest = divmod(samples, channels * ratio.denominator)
@@ -208,7 +211,7 @@ class Design(LegacyDesign):
 
     @property
     def group_delay(self) -> float:
-        """The delay from the input to the output, in input samples."""
+        """The group delay from the core's input to its output, in input samples."""
         if only := lone_filter(self):
             return only.group_delay
         delays = zip(self.stages, self.ratios, strict=False)
@@ -217,7 +220,7 @@ class Design(LegacyDesign):
 
     @property
     def memory_samples(self) -> int:
-        """How many input samples an output depends on."""
+        """The number of consecutive input samples of a channel that one output depends on."""
         longest = self.main_filter.memory_samples
         return longest if lone_filter(self) else max(math.ceil(2 * self.group_delay) + 1, longest)
 
@@ -229,27 +232,30 @@ class Design(LegacyDesign):
 
     @property
     def input_range(self) -> Range:
-        """The range of a sample's value, whichever way the port codes it."""
+        """The least and the greatest input sample as signed values, even with offset binary."""
         return word_range(self.takes.bits)
 
     def port_codes(self, samples: np.ndarray) -> np.ndarray:
-        """Turn signed samples into what the port and the model take."""
+        """The signed `samples` as the input port codes them: in offset binary, or unchanged."""
         return samples - self.input_range[0] if self.spec.offset_binary else samples
 
     def tdata_bits(self, used: int) -> int:
-        """The width of a `tdata` that holds so many bits. A DMA engine takes only powers of two."""
+        """The width of a `tdata` port that holds `used` bits. `--dma` pads it to a power of 2."""
         return 1 << (used - 1).bit_length() if self.spec.dma else used
 
     @cached_property
     def outputs(self) -> tuple[Field, ...]:
-        """A wide `--output-bits` only extends the sign of an amplitude."""
+        """The name, width and scale of each word of an output sample.
+
+        With `--output-bits`, every amplitude has that width, and a narrower value is sign-extended.
+        """
         bits = self.spec.output_bits
         fields = self.gives.fields
         return tuple(f._replace(bits=bits) if bits and f.is_amplitude else f for f in fields)
 
     @cached_property
     def full_bits(self) -> int:
-        """The width at which neither I nor Q can overflow, once they are filtered."""
+        """The width in bits that the filtered I and Q need so that no input overflows them."""
         ends = range(linear_part(self.stages, self.streams))
         last = max(at for at in ends if isinstance(self.stages[at], Filter | Combine | Cic))
         filtered = self.streams[last + 1]
@@ -257,7 +263,7 @@ class Design(LegacyDesign):
 
     @property
     def output_bits(self) -> int:
-        """The width of I and Q as they leave the filter."""
+        """The width in bits of the filtered I and Q: `--output-bits`, or else `full_bits`."""
         return self.spec.output_bits or self.full_bits
 
     @property
@@ -266,13 +272,13 @@ class Design(LegacyDesign):
 
     @property
     def clips(self) -> bool:
-        """Whether any input can saturate the filter's output, or what follows it."""
+        """Whether some stage of the core saturates its words, so that a large input may clip."""
         return any(stage.clips for stage in self.stages)
 
     def physical_scale(self, field: Field, rate: float | None = None) -> float:
-        """What turns a value into a fraction of the input's full scale, radians, Hz or dB.
+        """The factor from an integer of `field` to a fraction of full scale, radians, Hz or dB.
 
-        `rate` is that of the outputs, where it is not the one that was designed for.
+        Full scale is the input's. Give `rate` if the output's rate is not the one designed for.
         """
         if field.name == "frequency" and rate:
             return field.scale * rate / self.gives.rate
@@ -287,12 +293,12 @@ class Design(LegacyDesign):
 
     @property
     def unit_band(self) -> Band | None:
-        """The band in cycles per input sample."""
+        """The edges of the band at the input port, in cycles per input sample, if it has one."""
         return self.takes.band
 
     @cached_property
     def conversion(self) -> Conversion | None:
-        """The figures of a down- or up-converter as a whole."""
+        """The object that measures a down- or up-converter's response; None for other cores."""
         return Conversion.of(self.spec, self.stages, self.streams)
 
     @property

@@ -100,7 +100,7 @@ class Plan(LegacyPlan):
 
     @cached_property
     def layouts(self) -> tuple[Layout, ...]:
-        """One for each stage. With channels, each lane has a copy of them all."""
+        """The hardware and the timing of each stage in order, for one copy of the stages."""
         pace = Pace(self.clocks_per_beat, self.pipeline >= DEEP_PIPELINE, self.cells)
         pace = pace._replace(port_spacing=self.clocks_per_beat)
         architectures = iter(self.architectures)
@@ -121,19 +121,19 @@ class Plan(LegacyPlan):
 
     @property
     def keeps_pace(self) -> bool:
-        """Whether every stage has as many clocks between its beats as it needs."""
+        """Whether `clocks_per_beat` gives every stage the clocks between beats that it needs."""
         return all(each.pace.spacing >= each.hardware.least_spacing for each in self.layouts)
 
     # Timing.
 
     @cached_property
     def schedule(self) -> Schedule:
-        """How the core's outputs follow its inputs."""
+        """The `Schedule` that says which input beat each output beat follows, and how closely."""
         return self.layouts[-1].upstream.then(self.layouts[-1].cadence)
 
     @property
     def pipeline_clocks(self) -> int:
-        """The latencies of all the stages together."""
+        """The sum of all the stages' latencies, in clocks. Waits within a burst are left out."""
         return self.layouts[-1].start + self.layouts[-1].latency
 
     @property
@@ -146,35 +146,44 @@ class Plan(LegacyPlan):
 
     @property
     def spacing(self) -> int:
-        """The fewest clocks between two outputs."""
+        """The fewest clocks from one output beat to the next."""
         return self.layouts[-1].cadence.spacing
 
     @property
     def burst(self) -> int:
-        """If more than one, so many outputs start together once a whole scan has come."""
+        """The number of output beats in a burst, or 1 if the outputs are evenly spaced."""
         is_burst = self.schedule.has_bursts and not self.design.framing.is_in_blocks
         return self.schedule.outputs if is_burst else 1
 
     @property
     def frame_samples(self) -> int:
-        """A multiple of this many input samples gives whole beats of outputs on every channel."""
+        """The number of input samples in one period of the schedule, counting all channels.
+
+        Any multiple of it gives whole output beats, with the same count for every channel.
+        """
         return self.schedule.inputs * self.design.takes.lanes
 
     @property
     def last_every(self) -> int:
-        """With no packets, `tlast` marks one output in so many, if that is more than one."""
+        """The number of outputs from one `tlast` to the next, in a core with no `--packets`.
+
+        It is the outputs of a DFT's block, or else the number of channels. 1 means no `tlast`.
+        """
         design = self.design
         return self.schedule.outputs if design.framing.is_in_blocks else design.gives.channels
 
     @property
     def drain_clocks(self) -> int:
-        """The most clocks from the last input to the last output."""
+        """The most clocks from the last input beat to the last output beat, with no stall."""
         pause = self.design.framing.longest_pause * self.clocks_per_beat
         return pause + self.pipeline_clocks + self.schedule.source(self.schedule.outputs - 1)[1]
 
     @property
     def last_output_wait(self) -> int:
-        """How much later than `pipeline_clocks` after a group's end its last output comes."""
+        """The clocks that a decimation group's last output waits, beyond `pipeline_clocks`.
+
+        They are counted from the group's last input beat, and are 0 unless outputs come in bursts.
+        """
         framing = self.design.framing
         beat, wait = self.schedule.source(self.schedule.outputs - 1)
         later_beats = self.schedule.inputs - 1 - beat - framing.kept_scan * framing.scan_beats
@@ -182,7 +191,7 @@ class Plan(LegacyPlan):
 
     @property
     def samples_per_clock(self) -> float:
-        """The input samples of all channels together."""
+        """The most input samples that the core takes per clock, counting all channels."""
         return self.design.takes.lanes / self.clocks_per_beat
 
     @property
@@ -204,7 +213,7 @@ class Plan(LegacyPlan):
 
     @property
     def offsets(self) -> list[int]:
-        """Where each output starts within a lane of `m_axis_tdata`, and last the lane's width."""
+        """The bit offset of each output word within a lane of `tdata`, then that lane's width."""
         return [0, *accumulate(whole_bytes(field.bits) for field in self.design.outputs)]
 
     @property
@@ -218,7 +227,7 @@ class Plan(LegacyPlan):
 
     @property
     def settings(self) -> list[SettingsPort]:
-        """The words that stages take one at a time, from a stream or from the bus."""
+        """The settings that the stages take at run time, `tune` and `taps`, as ports."""
         ports = [stage.port for stage in self.design.stages if stage.port]
         # The zeros that pad a packet are filtered with the settings of its last sample.
         pads = self.design.framing.pads
@@ -249,7 +258,7 @@ class Plan(LegacyPlan):
 
     @property
     def multipliers(self) -> int:
-        """How many the filters have. A mixer or a detector may have more."""
+        """The number of multipliers in the filters. A mixer's and a detector's are left out."""
         return self.design.takes.copies * sum(each.multipliers for each in self.architectures)
 
     @property

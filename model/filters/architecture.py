@@ -68,7 +68,7 @@ class Architecture(Hardware, LegacyArchitecture, Generic[_F]):
 
     @classmethod
     def own_decimation(cls, stage: _F) -> int:
-        """How much of the decimation saves it work. The rest only drops outputs."""
+        """The factor of the decimation that saves work here. The rest only drops outputs."""
         if stage.lanes > 1:
             return min(stage.decimate, stage.lanes)
         return 2 if stage.decimate % 2 == 0 and not stage.framing.slips else 1
@@ -84,12 +84,12 @@ class Architecture(Hardware, LegacyArchitecture, Generic[_F]):
 
     @classmethod
     def suits(cls, stage: _F, clocks: int | None) -> bool:
-        """Whether `--arch auto` may choose it, given so many clocks per beat."""
+        """Whether `--arch auto` may choose this architecture, when a beat has `clocks` clocks."""
         return True
 
     @classmethod
     def chosen(cls, stage: _F, options: Options, chip: Chip, clocks: int | None, work: int) -> Self:
-        """Make its choices, for so many clocks per beat. `work` bounds any search."""
+        """The architecture, sized for `clocks` clocks per beat. `work` bounds any search."""
         return cls(stage, options)
 
     @classmethod
@@ -119,7 +119,7 @@ class Architecture(Hardware, LegacyArchitecture, Generic[_F]):
 
     @property
     def burst(self) -> int:
-        """If more than one, so many outputs start together once a whole scan has come."""
+        """The number of output beats in a burst, or 1 if the outputs are evenly spaced."""
         return 1
 
     @property

@@ -64,36 +64,36 @@ class Filter(Stage):
     @property
     @abstractmethod
     def group_delay(self) -> float:
-        """The delay in the samples that it takes."""
+        """The filter's group delay, in samples at its input's rate."""
 
     @cached_property
     @abstractmethod
     def kernel(self) -> np.ndarray:
-        """Q's answer to an impulse, for as long as it matters."""
+        """The impulse response of the Q path. An endless one is cut where it stops mattering."""
 
     @property
     @abstractmethod
     def exact_bits(self) -> int:
-        """How many fraction bits its results have before they are rounded."""
+        """The number of fraction bits in the filter's results before they are rounded."""
 
     @property
     @abstractmethod
     def kept_bits(self) -> int:
-        """How many fraction bits it gives."""
+        """The number of fraction bits in the filter's outputs, after rounding."""
 
     @cached_property
     @abstractmethod
     def ranges(self) -> tuple[Range, Range]:
-        """The extremes of I and of Q over all inputs, as they leave the filter."""
+        """The (least, greatest) output integer of I, and that of Q, over all possible inputs."""
 
     @abstractmethod
     def structure(self) -> tuple[str, str]:
-        """The first row of the summary."""
+        """The (label, text) row that opens the summary, and says what kind of filter this is."""
 
     @property
     @abstractmethod
     def multiplies(self) -> float:
-        """How many real multiplies one path takes for each input sample."""
+        """The number of real multiplies per input sample, in the filter of one real signal."""
 
     @property
     @abstractmethod
@@ -101,7 +101,7 @@ class Filter(Stage):
 
     @abstractmethod
     def response(self, hertz: np.ndarray) -> np.ndarray:
-        """The complex gain from its input to I + jQ, delay included."""
+        """The complex gain from the filter's input to I + jQ at each of `hertz`, with delay."""
 
     # A converter's FIR has none of these, as its `Conversion` measures the whole chain.
 
@@ -111,11 +111,11 @@ class Filter(Stage):
         return None
 
     def panels(self) -> list[Panel]:
-        """Two plots of the response."""
+        """The data of the two plots of the filter's response, or none."""
         return []
 
     def q_boxes(self) -> Rows:
-        """Q's path in the diagram, as a title and a detail for each box."""
+        """A (title, detail) pair for each box of the Q path in the block diagram."""
         return []
 
     # A kind of filter may override these.
@@ -124,11 +124,11 @@ class Filter(Stage):
         return [("Delay", f"{self.group_delay:g} samples")]
 
     def behaviour(self) -> Rows:
-        """The rows of the summary that follow the rejection."""
+        """The summary's (label, text) rows on delay and gain, which follow the rejection's row."""
         return [("Group delay", format_delay(self.group_delay, self.takes.rate))]
 
     def rejection_curve(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Frequencies from 0 to 0.5, and the rejection at each."""
+        """An array of frequencies from 0 to 0.5 of the rate, and the rejection in dB at each."""
         return None
 
     def extra_keys(self) -> dict[str, Any]:
@@ -137,23 +137,26 @@ class Filter(Stage):
 
     @classmethod
     def extra_fields(cls, document: Mapping[str, Any]) -> dict[str, Any]:
-        """Read this kind's own arguments back from what `extra_keys` stored."""
+        """The constructor's keyword arguments that `extra_keys` stored in this NAME.json."""
         return {}
 
     def exported_taps(self) -> tuple[list[int], list[int]]:
-        """The I taps, if they are not derived from Q's, and the Q taps."""
+        """The integer taps of I and of Q, for `--export`. I's list is empty if it is a delay."""
         kind = self.kind.split()[-1]
         raise ValueError(
             f"--export is for FIR taps: `design --json` gives those of --filter {kind}"
         )
 
     def hard_inputs(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Samples that find faults in this kind of filter, by the name of their scenario."""
+        """Test inputs that expose faults in this kind of filter, keyed by a scenario's name."""
         return {}
 
     @property
     def worst_kernels(self) -> list[np.ndarray]:
-        """An input that matches the signs of one of these gives one of the largest sums."""
+        """The impulse responses of Q, and of I if it is filtered, for making full-scale tests.
+
+        An input whose signs match one of them gives the largest sum that the filter can reach.
+        """
         return [self.kernel] + ([np.array(self.i_coefficients)] if self.i_coefficients else [])
 
     @property
@@ -167,7 +170,7 @@ class Filter(Stage):
 
     @property
     def is_truncated(self) -> bool:
-        """Whether adder graphs with such cuts fix its bits. Only `shift-add` can then build it."""
+        """Whether its adder graphs drop low bits, which fixes the output and needs `shift-add`."""
         return False
 
     @property
@@ -176,12 +179,12 @@ class Filter(Stage):
 
     @property
     def reload_words(self) -> int:
-        """How many words make a set of taps for the reload port."""
+        """The number of words in one set of taps at the reload port, or 0 if it has none."""
         return 0
 
     @property
     def band_gain(self) -> float:
-        """The most that I or Q amplifies a tone in the band."""
+        """The highest linear gain of I or of Q for a tone in the band."""
         return 1.0
 
     @property
@@ -200,7 +203,7 @@ class Filter(Stage):
 
     @property
     def block(self) -> int:
-        """How many samples must arrive before any of them is answered."""
+        """The number of input samples that must arrive before the first gives an output."""
         return 1
 
     # The rest is the same for every kind.
@@ -227,7 +230,7 @@ class Filter(Stage):
 
     @property
     def tap_rate(self) -> float:
-        """The rate at which the taps are spaced, which is the output's if it interpolates."""
+        """The sample rate in Hz at which the taps are spaced: the input's times `interpolate`."""
         return self.takes.rate * self.interpolate
 
     @property
@@ -237,7 +240,7 @@ class Filter(Stage):
 
     @property
     def tap_band(self) -> Band | None:
-        """The band in cycles per tap."""
+        """The band's edges as fractions of `tap_rate`, if it has a band."""
         return self.band and (self.band[0] / self.tap_rate, self.band[1] / self.tap_rate)
 
     @property
@@ -264,7 +267,7 @@ class Filter(Stage):
 
     @property
     def dropped_bits(self) -> int:
-        """How many low bits it rounds away."""
+        """The number of low bits that rounding takes off each exact result."""
         return self.exact_bits - self.kept_bits
 
     def rounded_range(self, low: int, high: int, dropped_bits: int) -> Range:
@@ -275,7 +278,7 @@ class Filter(Stage):
 
     @cached_property
     def filter_bits(self) -> int:
-        """The width at which neither I nor Q can overflow."""
+        """The width in bits that the filter's I and Q need so that no input overflows them."""
         return signed_bits(*self.ranges[0], *self.ranges[1])
 
     def passes(self, hertz: np.ndarray, takes: Stream) -> tuple[np.ndarray, np.ndarray]:

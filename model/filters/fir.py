@@ -60,7 +60,7 @@ class FirFilter(LinearPhaseFilter):
 
     @property
     def sums(self) -> list[tuple[Fold, ...]]:
-        """The folds of I, if it is filtered, and of Q."""
+        """One tuple of folded taps for I, if I is filtered, and then one for Q."""
         return [folds for folds in (self.i_folds, self.folds) if folds]
 
     @property
@@ -91,7 +91,7 @@ class FirFilter(LinearPhaseFilter):
 
     @property
     def unity(self) -> float:
-        """The gain of the integers, where that of the core is 1."""
+        """The gain that the integer taps have where the core's gain is 1."""
         return self.interpolate * 2.0**self.coefficient_shift
 
     @property
@@ -109,7 +109,7 @@ class FirFilter(LinearPhaseFilter):
 
     @cached_property
     def filters_i(self) -> bool:
-        """False also where the I filter is a single tap of unity gain."""
+        """Whether I needs a filter of its own, and is neither unused nor a plain delay."""
         taps = [tap for tap in self.i_coefficients or () if tap]
         return bool(taps) and taps != [1 << self.coefficient_shift] and not self.q_only
 
@@ -119,7 +119,10 @@ class FirFilter(LinearPhaseFilter):
 
     @cached_property
     def slots(self) -> tuple[Fold, ...]:
-        """The evenly spaced folds of Q that reach every non-zero tap of either filter."""
+        """Q's folded tap pairs, evenly spaced and outermost first, as a serial filter takes them.
+
+        They include a zero tap wherever the even spacing or a tap of I needs that pair.
+        """
         taps = self.coefficients
         last = len(self.coefficients) - 1
         i_taps = self.i_coefficients if self.filters_i else None
@@ -131,7 +134,7 @@ class FirFilter(LinearPhaseFilter):
 
     @cached_property
     def folds(self) -> tuple[Fold, ...]:
-        """The folds of Q that cost a multiply."""
+        """Q's folded tap pairs that need a multiply: the non-zero ones, or all if loadable."""
         return tuple(fold for fold in self.slots if fold.coefficient or self.reload)
 
     @cached_property
@@ -222,7 +225,10 @@ def _limbs(values: np.ndarray) -> list[np.ndarray]:
 
 
 def convolve_exactly(samples: np.ndarray, taps: np.ndarray, peak: int) -> np.ndarray:
-    """The `valid` convolution, given a bound on every partial sum's magnitude."""
+    """The exact integer convolution of `samples` with `taps`, as NumPy's mode `valid` has it.
+
+    `peak` bounds the magnitude of every partial sum.
+    """
 
     def in_doubles(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return np.convolve(a.astype(float), b.astype(float), "valid").astype(np.int64)
@@ -238,7 +244,10 @@ def convolve_exactly(samples: np.ndarray, taps: np.ndarray, peak: int) -> np.nda
 
 
 def rounded_sums(fir: Filter, line: np.ndarray, taps: np.ndarray, peak: int) -> np.ndarray:
-    """A result for each sample of the line that has all its history there."""
+    """The FIR's rounded outputs for the samples in `line`, whose channels are interleaved.
+
+    The first `len(taps) - 1` samples of each channel are history, and give no output.
+    """
     count = len(line) - (len(taps) - 1) * fir.channels
     # Rounding adds up to 2**dropped_bits, and a left shift multiplies.
     peak = (peak << max(0, -fir.dropped_bits)) + (1 << fir.exact_bits)
@@ -288,7 +297,7 @@ class FirModel:
 
 
 def ties(fir: FirFilter, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Noise, adjusted so that many sums fall exactly on a half, or one bit beside it."""
+    """Input samples for which many of the FIR's sums fall on a rounding tie, or next to one."""
     taps = fir.kernel.tolist()
     dropped = fir.dropped_bits
     low, high = fir.input_range

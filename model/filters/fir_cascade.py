@@ -36,13 +36,13 @@ Cascade = list[Slice]
 
 
 def sum_bits(fir: FirFilter) -> int:
-    """Enough for either filter's partial sums, with rounding's half."""
+    """The width in bits that holds any partial sum of I or of Q, plus the rounding constant."""
     peak = max(fir.peak_sum, *map(abs, fir.i_sum_range))
     return signed_bits(peak + (1 << max(fir.dropped_bits, 0)))
 
 
 def cascade_clocks(cascades: list[Cascade]) -> int:
-    """When the sum of one filter's cascades is ready. A tree in the fabric joins several."""
+    """The clocks from an input beat until these cascades' sums have been added into one."""
     longest_wait = max(cascade[-1].wait for cascade in cascades)
     return longest_wait + SLICE_CLOCKS + (len(cascades) - 1).bit_length()
 
@@ -86,7 +86,7 @@ class Cascaded(Architecture[FirFilter]):
 
     @cached_property
     def lanes(self) -> list[dict[str, list[Cascade]]]:
-        """For each output lane, the cascades of `i`, if it is filtered, and those of `q`."""
+        """For each output lane, a dict of the DSP48 cascades for `q`, and for a filtered `i`."""
         fir = self.filter
         sums = {"i": fir.i_folds, "q": fir.folds}
         return [
@@ -104,14 +104,14 @@ class Cascaded(Architecture[FirFilter]):
 
     @cached_property
     def centres(self) -> list[LinePlace]:
-        """Where each lane finds I, if that is only the delayed input."""
+        """Each output lane's place in the delay line for I. It is empty if I is filtered."""
         fir = self.filter
         lags = [] if fir.centre is None else lags_of(fir)
         return [place_of(fir, fir.centre or 0, lag, for_i=True) for lag in lags]
 
     @cached_property
     def depths(self) -> dict[tuple[int, int], set[int]]:
-        """The taps of the delay line of each field and column."""
+        """For each delay line, keyed by (input word, column), the depths at which it is tapped."""
         found = defaultdict[tuple[int, int], set[int]](set)
         operands = [place for each in self.slices for place in (each.newer, each.older)]
         for place in operands + self.centres:
@@ -128,7 +128,7 @@ class Cascaded(Architecture[FirFilter]):
 
     @property
     def path_adders(self) -> int:
-        """Those that join cascades. All others are inside the slices."""
+        """The number of fabric adders, which join cascades. The slices' own are not counted."""
         return sum(len(cascades) - 1 for lane in self.lanes for cascades in lane.values())
 
     @property

@@ -39,21 +39,22 @@ class Bank(NamedTuple):
 
 
 def _halves(fir: FirFilter) -> bool:
-    """Whether decimation leaves a filter on every second sample."""
+    """Whether the filter decimates by 2 and its taps read only even samples."""
     is_even = not any((slot.new | slot.old) % 2 for slot in fir.slots)
     return fir.decimate == 2 and is_even and not fir.framing.slips
 
 
 def _burst(fir: FirFilter) -> int:
-    """Channels bring the kept samples together. Where RAM holds them all, the work can wait.
+    """The number of outputs that are due at once: the channel count, or else 1.
 
-    Not with `--reload`, where each sample must meet the taps of its own time.
+    With decimation, every channel's kept sample arrives in the same scan, and their work can queue.
+    That is not done with `--reload`, where each sample must meet the taps of its own time.
     """
     return fir.channels if fir.decimate > 1 and not (_halves(fir) or fir.reload) else 1
 
 
 def _spread(fir: FirFilter) -> int:
-    """The beats over which the work for one output is spread."""
+    """The number of input beats whose clocks are free for the work on one output."""
     return fir.decimate if fir.channels == _burst(fir) else 1
 
 
@@ -92,7 +93,11 @@ class Serial(Architecture[FirFilter]):
 
     @classmethod
     def within(cls, stage: FirFilter, options: Options, clocks: int | None) -> Self:
-        """Use the fewest multipliers that take a beat in so many clocks, or as near as can be."""
+        """The serial filter with the fewest multipliers that takes a beat every `clocks` clocks.
+
+        If none is that fast, it is the fastest. With `clocks` None, it has one group of
+        multipliers.
+        """
         pairs = len(stage.slots)
         steps = pairs if clocks is None else max(clocks, 1) * _spread(stage)
         if _alternates(stage) and steps < pairs:
@@ -136,7 +141,7 @@ class Serial(Architecture[FirFilter]):
 
     @property
     def skips(self) -> bool:
-        """Whether every sample is stored, and only those that are kept start the multipliers."""
+        """Whether it decimates by storing every sample, and computing only the kept outputs."""
         return self.filter.decimate > 1 and not self.halves
 
     @property
@@ -159,12 +164,16 @@ class Serial(Architecture[FirFilter]):
 
     @property
     def padding(self) -> int:
-        """The first group has no pair for this many steps."""
+        """The number of steps in which the first group of multipliers idles, for want of a pair."""
         return self.steps * self.groups - len(self.filter.slots)
 
     @property
     def doubled(self) -> bool:
-        """A centre sample is added to itself, so its tap is halved, or all others doubled."""
+        """Whether all taps but I's centre tap are doubled, and the result then halved.
+
+        The pre-adder counts the centre sample twice, and an odd centre tap cannot be halved
+        instead.
+        """
         return any(fold.new == fold.old and fold.coefficient % 2 for fold in self.filter.i_folds)
 
     @property
@@ -173,7 +182,10 @@ class Serial(Architecture[FirFilter]):
 
     @cached_property
     def taps(self) -> dict[str, list[list[int]]]:
-        """Each group's tap in each step, under the key `i`, `q`, or `iq` if they alternate."""
+        """The tap of each multiplier in each step, as `[group][step]`, for each filter.
+
+        The keys are `i` and `q`, or `iq` where the two filters take turns on the same multipliers.
+        """
         fir = self.filter
         scale = 1 + self.doubled
         i_taps = {f.new: f.coefficient * scale // (1 + (f.new == f.old)) for f in fir.i_folds}
@@ -202,7 +214,7 @@ class Serial(Architecture[FirFilter]):
 
     @property
     def peak_sum(self) -> int:
-        """No partial sum of either filter is larger."""
+        """A bound on the magnitude of every partial sum, in the I filter and in the Q filter."""
         return max(self.filter.peak_sum, *map(abs, self.filter.i_sum_range)) << self.doubled
 
     @property
@@ -215,7 +227,7 @@ class Serial(Architecture[FirFilter]):
 
     @property
     def operand_clock(self) -> int:
-        """When the samples of step 0 are in the operand registers, counted from the beat."""
+        """The clocks from an input beat until its first pair is in the operand registers."""
         return 3 if self.in_ram else 2
 
     @property
@@ -228,12 +240,12 @@ class Serial(Architecture[FirFilter]):
 
     @property
     def slice_bits(self) -> int:
-        """The width of a slice's sum, which starts from rounding's half."""
+        """The width in bits of a DSP48's sum: enough for the largest, plus the rounding's half."""
         return signed_bits(self.peak_sum + (1 << max(self.dropped_bits, 0)))
 
     @cached_property
     def in_slices(self) -> bool:
-        """Whether each multiplier is a DSP48 that also folds its pair and holds its sum."""
+        """Whether each multiplier is a DSP48 that uses its own pre-adder and accumulator."""
         if self.options.cells != "xc7" or self.alternates:
             return False
         fir = self.filter
@@ -255,7 +267,7 @@ class Serial(Architecture[FirFilter]):
 
     @property
     def result_clock(self) -> int:
-        """When the sum is ready, after the products, their tree, the steps and the rounding."""
+        """The clocks from an input beat until its rounded sum is ready."""
         return self.product_clock + self.tree_depth + self.steps + self.rounds
 
     @property
@@ -264,7 +276,7 @@ class Serial(Architecture[FirFilter]):
 
     @cached_property
     def shares(self) -> list[list[Fold | None]]:
-        """For each group, its pair in each step."""
+        """The folded tap pair that each group takes in each step, or None where it idles."""
         decimate = 1 + self.halves
         slots = self.filter.slots
         slots = [
@@ -275,7 +287,11 @@ class Serial(Architecture[FirFilter]):
 
     @cached_property
     def banks(self) -> list[Bank]:
-        """The newer sample's bank of each multiplier, then the older's in reverse: one chain."""
+        """The RAM buffers that feed the multipliers, in the order in which samples pass them.
+
+        First come those of each group's newer sample, and then those of the older, last group
+        first.
+        """
         fir = self.filter
         steps = self.steps
         count = self.groups
@@ -312,7 +328,10 @@ class Serial(Architecture[FirFilter]):
         return banks
 
     def whole_bank(self, age: int, slope: int) -> Bank:
-        """A bank that the input writes directly. The input runs on for up to a group meanwhile."""
+        """A buffer that the input writes directly, and that reads sample `age + step * slope`.
+
+        It has room for the samples that arrive while one output is computed.
+        """
         fir = self.filter
         depth = (max(age, age + (self.steps - 1) * slope) + fir.decimate + 1) * fir.channels + 3
         return Bank(None, 0, age * fir.channels, slope * fir.channels, depth.bit_length())

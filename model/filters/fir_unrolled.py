@@ -42,7 +42,7 @@ def setting_for(fir: LinearPhaseFilter, options: Options) -> Setting:
 
 
 def in_step(graphs: list[Graph], setting: Setting) -> list[Circuit]:
-    """A circuit for each graph, all with their results in the same clock."""
+    """A scheduled circuit for each graph, each padded to the latency of the slowest."""
     circuits = [Circuit(graph, setting) for graph in graphs]
     latency = max(circuit.latency for circuit in circuits)
     return [
@@ -52,7 +52,7 @@ def in_step(graphs: list[Graph], setting: Setting) -> list[Circuit]:
 
 
 def _sums(fir: FirFilter) -> list[tuple[Fold, ...]]:
-    """The folds of I, if it is filtered, and of Q. A loadable tap counts as its largest."""
+    """The folded taps of I, if it is filtered, and of Q. A loadable tap is at its largest."""
     if fir.reload:
         return [tuple(fold._replace(coefficient=fir.weight(fold)) for fold in fir.folds)]
     return fir.sums
@@ -163,7 +163,7 @@ class ShiftAdd(Unrolled):
 
 
 def circuit_costs(circuit: Circuit, chip: Chip, reloads: bool = False) -> list[Cost]:
-    """The cost of one circuit, without its delay line."""
+    """The estimated (logic, DSP, RAM) of each part of a circuit, without its delay line."""
     parts = tally(circuit)
     if chip.fabric.flip_flop:
         costs: list[Cost] = [(1.03 * (parts.cells - parts.line_registers), 0, 0)]
@@ -185,7 +185,7 @@ def ways_to_speed_up(architecture: Architecture[Any]) -> list[str]:
 
 
 def _line_costs(fir: FirFilter, circuits: list[Circuit], chip: Chip) -> list[Cost]:
-    """Samples that enter together each have a column of the delay line."""
+    """The estimated (logic, DSP, RAM) of the delay line, with an entry for each lane's column."""
     columns = circuits[0].setting.columns
     bits = fir.input_bits
     taps = {age for circuit in circuits for age in circuit.taps}

@@ -35,7 +35,7 @@ class PathFilter(Filter):
     @cached_property
     @abstractmethod
     def filters_i(self) -> bool:
-        """False where I is just the input, delayed."""
+        """Whether I passes through a filter, and is not just the delayed input."""
 
     @abstractmethod
     def path_model(self) -> PathModel: ...
@@ -53,12 +53,12 @@ class PathFilter(Filter):
 
     @property
     def kept_bits(self) -> int:
-        """A complex input's sums keep every bit, as they are rounded later."""
+        """The number of fraction bits in its outputs: all of them, if `Combine` rounds later."""
         return self.exact_bits if self.takes.is_complex else self.fraction_bits
 
     @property
     def plain_i_shift(self) -> int:
-        """An I that is just the input is shifted left by this. The filter does not round it."""
+        """The left shift, in bits, that gives an unfiltered I the scale of the filter's output."""
         return max(self.kept_bits, 0)
 
     def plain_i(self, samples: np.ndarray) -> np.ndarray:

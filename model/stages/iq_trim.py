@@ -15,7 +15,7 @@ from .stream import Stream
 from .timing import Pace
 
 TRIM_BITS = 16
-"""Each register has so many bits, all of them below the point."""
+"""The width of each trim register. All of its bits are fraction bits."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""What every stage has. A core is a list of them, any number of which are filters."""
+"""The base classes of a stage: its parameters, its integer model, and its hardware's timing."""
 
 import dataclasses
 import math
@@ -69,19 +69,22 @@ class StageModel(ABC):
 
     @abstractmethod
     def process(self, rows: ArrayLike, /) -> np.ndarray:
-        """Take and give a row per sample, with channels interleaved. Real samples are a list."""
+        """Return the output samples for more input samples.
+
+        Each sample is a row of words, and channels are interleaved. Real input is a flat list.
+        """
 
     def write(self, name: str, value: int) -> None:
         """Take a value for one of its stage's `registers`. Most stages have none."""
         raise ValueError(f"this stage has no register {name!r}")
 
     def end_packet(self, rows: np.ndarray, end: PacketEnd) -> np.ndarray:
-        """`rows` are those that it gave last. Return them, and any that it still owes."""
+        """Return `rows`, a packet's last outputs, followed by any that the stage still holds."""
         return rows
 
 
 class ScanModel(StageModel):
-    """It takes whole scans of the channels, and keeps any samples that are left for later."""
+    """A model that works on whole scans of the channels. Leftover samples wait for more."""
 
     def __init__(self, channels: int, parts: int) -> None:
         self._channels = channels
@@ -89,7 +92,7 @@ class ScanModel(StageModel):
 
     @abstractmethod
     def process_scans(self, scans: np.ndarray) -> np.ndarray:
-        """Take and give an array of scans by channels by fields."""
+        """Return the outputs for whole scans. Both arrays are scans by channels by words."""
 
     def process(self, rows: ArrayLike) -> np.ndarray:
         parts = self._waiting.shape[1]
@@ -100,7 +103,7 @@ class ScanModel(StageModel):
 
 
 class Hardware(ABC):
-    """What the planner adds up: a plain stage, or a filter in one of its architectures."""
+    """A block that has a cost and a latency: a plain stage, or a filter in one architecture."""
 
     title: ClassVar[str]
     purpose: ClassVar[str]
@@ -110,26 +113,28 @@ class Hardware(ABC):
 
     @abstractmethod
     def clocks(self, pace: Pace) -> int:
-        """The latency that it adds."""
+        """The block's latency in clocks, when its input beats come at this `pace`."""
 
     def cadence(self, pace: Pace) -> Cadence:
+        """The timing of the block's output beats, when its input beats come at this `pace`."""
         return Cadence(pace.spacing)
 
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
+        """The estimated (logic cells, DSP blocks, RAM blocks) of each part of the block."""
         return []
 
     def common_cost(self, chip: Chip, pace: Pace) -> list[Cost]:
-        """The part of its cost that is paid once, however many lanes have a copy of it."""
+        """The entries of `cost` that all the lanes' copies share, and so are paid only once."""
         return []
 
     @property
     def least_spacing(self) -> int:
-        """It needs at least this many clocks between beats."""
+        """The fewest clocks that the block needs from one input beat to the next."""
         return 1
 
     @property
     def useful_spacing(self) -> int:
-        """Up to this many clocks between beats let it share its adders or multipliers."""
+        """The most clocks per input beat that the block can use to share its arithmetic, or 0."""
         return 0
 
 
@@ -154,25 +159,26 @@ class Stage(ABC, LegacyStage):
             STAGES.setdefault(cls.kind, cls)
 
     def gives(self, takes: Stream) -> Stream:
+        """The stream at the stage's output, when `takes` is the stream at its input."""
         return takes
 
     @property
     def ratio(self) -> Fraction:
-        """How many samples of each channel it gives for each that it takes."""
+        """The stage's output sample rate, divided by its input sample rate."""
         return Fraction(1)
 
     @property
     def delay_samples(self) -> float:
-        """Its group delay, in the samples that it takes."""
+        """The stage's group delay, in samples at its input's rate."""
         return 0
 
     def passes(self, hertz: np.ndarray, takes: Stream) -> tuple[np.ndarray, np.ndarray | float]:
-        """Where tones at these frequencies go, and their complex gain, for a core's response."""
+        """For input tones at `hertz`, their frequencies at the output, and their complex gains."""
         return hertz, 1.0
 
     @property
     def multiplies(self) -> float:
-        """How many real multiplies `compare` counts for each sample that it takes."""
+        """The number of real multiplies for each sample, as `compare` counts them."""
         return 0
 
     @abstractmethod
@@ -180,11 +186,11 @@ class Stage(ABC, LegacyStage):
 
     @given_a_spec
     def describe(self, takes: Stream, fs: float) -> Rows:
-        """Its rows of the summary. With an `fs` of 1, frequencies are fractions of it."""
+        """The stage's (label, text) rows of the summary. `fs` is the core's input rate."""
         return []
 
     def boxes(self) -> Rows:
-        """The title and the detail of each of its boxes in the diagram."""
+        """A (title, detail) pair for each box that the stage has in the block diagram."""
         return []
 
     @property
@@ -193,11 +199,11 @@ class Stage(ABC, LegacyStage):
 
     @property
     def registers(self) -> list[Register]:
-        """What `--control axi-lite` gives for it."""
+        """The registers that the stage adds to the map with `--control axi-lite`."""
         return []
 
     def in_one_copy(self, copies: int) -> Self:
-        """This stage as one lane has it, where `copies` lanes share the channels."""
+        """This stage with its lanes and channels divided by `copies`: the part for one lane."""
         counts = {field.name for field in dataclasses.fields(cast(Any, self))}
         shares = {
             key: max(getattr(self, key) // copies, 1) for key in counts & {"lanes", "channels"}
@@ -213,12 +219,12 @@ class PlainStage(Stage, Hardware, LegacyPlainStage):
 
     @property
     def method(self) -> str:
-        """Its `kind`, under the name that the `methods` of NAME.json give it."""
+        """The stage's `kind`. NAME.json lists the kinds of variants under `methods`."""
         return self.kind
 
     @property
     def takes_alone(self) -> Stream:
-        """What it takes as a component of its own."""
+        """The stage's input stream when it is built by itself, outside a core."""
         raise ValueError(f"a {type(self).__name__} is only built as part of a core")
 
 

@@ -61,7 +61,7 @@ class Stream(NamedTuple):
 
     @property
     def parts(self) -> int:
-        """How many words a sample has: two for I and Q."""
+        """The number of words in a sample: 1 for a real signal, and 2 for I and Q."""
         return len(self.fields)
 
     @property
@@ -75,17 +75,17 @@ class Stream(NamedTuple):
 
     @property
     def scan_beats(self) -> int:
-        """How many beats pass before the first channel comes again."""
+        """The number of beats that carry one sample of every channel."""
         return max(1, self.channels // self.lanes)
 
     @property
     def channel_lanes(self) -> int:
-        """How many consecutive samples of one channel a beat holds."""
+        """The number of consecutive samples of one channel in a beat; 1 with several channels."""
         return self.lanes if self.channels == 1 else 1
 
     @property
     def copies(self) -> int:
-        """With channels, each lane has its own copy of the hardware, for its share of them."""
+        """The number of copies of the hardware: one per lane with several channels, and else 1."""
         return self.lanes // self.channel_lanes
 
     @property
@@ -99,7 +99,11 @@ class Stream(NamedTuple):
     def rescaled(
         self, names: Iterable[str], peaks: Iterable[int], peak: int, fraction_bits: int
     ) -> Self:
-        """The stream with new words, whose LSB is so many bits finer."""
+        """This stream with new words, whose LSB is 2**`fraction_bits` times smaller.
+
+        `names` and `peaks` give each word's name and largest magnitude, and `peak` bounds their
+        vector.
+        """
         peaks = tuple(peaks)
         bits = signed_bits(*peaks)
         scale = self.fields[0].scale * 2.0**-fraction_bits
@@ -111,7 +115,7 @@ class Stream(NamedTuple):
         )
 
     def finer(self, bits: int) -> Self:
-        """The same values, with `bits` more fraction bits in each word. Negative takes them off."""
+        """This stream with `bits` more fraction bits in each word, or fewer if it is negative."""
         return self._replace(
             fields=tuple(Field(f.name, f.bits + bits, f.scale * 2.0**-bits) for f in self.fields),
             peaks=tuple(math.ceil(peak * Fraction(2) ** bits) for peak in self.peaks),
@@ -120,7 +124,7 @@ class Stream(NamedTuple):
         )
 
     def bits_below(self, fraction_bits: int) -> int:
-        """How many low bits its amplitudes have beyond an output with these `fraction_bits`."""
+        """How many fraction bits its amplitudes have beyond `fraction_bits`; never below 0."""
         first = self.fields[0]
         return max(round(-math.log2(first.scale)) - fraction_bits, 0) if first.is_amplitude else 0
 
