@@ -12,6 +12,7 @@ from ..model.advice import advice, speed_advice
 from ..model.common.files import StrPath
 from ..model.common.progress import step
 from ..model.common.units import Rows, at_least, plural, with_prefix
+from ..model.core.design import own_stages
 from ..model.core.plan import Plan
 from ..model.store.core_json import check_format, read_json
 from ..model.store.results import StoredCore
@@ -229,7 +230,9 @@ def _dsp_notes(plan: Plan, target: Target, blocks: int) -> list[str]:
         if each.hardware is each.stage
         and any(dsp for _, dsp, _ in each.hardware.cost(chip, each.pace))
     ]
-    if blocks > plan.multipliers:
+    if blocks > plan.multipliers and own_stages(plan.design):
+        reasons.append("your own stage may multiply too, and a wide product takes several blocks")
+    elif blocks > plan.multipliers:
         size = "{} by {}".format(*chip.fabric.multipliers[0].most_bits)
         reasons.append(f"a product of more than {size} bits takes several blocks")
     else:

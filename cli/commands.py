@@ -33,9 +33,20 @@ def _options(arguments: Namespace, *keys: str) -> dict[str, Any]:
 
 
 def _stored_own_stages(arguments: Namespace) -> list[OwnStage] | None:
-    """Those of the core that `--spec` names, or None if it names no core."""
-    is_stored = arguments.spec and is_core(arguments.spec)
-    return own_stages(load_plan(arguments.spec).design) if is_stored else None
+    """The user's stages in the stored core that the command is given, or None if it has no core."""
+    path = getattr(arguments, "core", None)
+    if path is None and arguments.spec and is_core(arguments.spec):
+        path = arguments.spec
+    return None if path is None else own_stages(load_plan(path).design)
+
+
+def warn_of_unused_stages(arguments: Namespace) -> None:
+    if arguments.stage and (stored := _stored_own_stages(arguments)) is not None:
+        for kind in set(arguments.stage) - set(map(type, stored)):
+            log.warning(
+                "The stored core has no stage %s, and --stage adds one only to a new design.",
+                kind.__name__,
+            )
 
 
 def _request(arguments: Namespace) -> Request:
@@ -44,11 +55,6 @@ def _request(arguments: Namespace) -> Request:
     request = read_request(arguments.spec, spec_flags(arguments))
     if not arguments.stage or (stages := _stored_own_stages(arguments)) is None:
         stages = [guarded(kind.__name__, kind) for kind in arguments.stage]
-    for kind in set(arguments.stage) - set(map(type, stages)):
-        log.warning(
-            "The stored core has no stage %s, and --stage adds one only to a new design.",
-            kind.__name__,
-        )
     return with_own_stages(request, stages)
 
 

@@ -74,6 +74,7 @@ def _run(words: list[str]) -> Result:
 
     try:
         with loaded_classes(getattr(arguments, "stage", ())) as arguments.stage:
+            commands.warn_of_unused_stages(arguments)
             return getattr(commands, arguments.command)(arguments)
     except Mismatch as error:
         return _failure(str(error), 1)

@@ -15,12 +15,13 @@ from ..model.common.files import StrPath, refuse_overwrite
 from ..model.common.progress import log, step
 from ..model.common.units import plural
 from ..model.common.words import check_range
-from ..model.core.design import Design
+from ..model.core.design import Design, own_stages
 from ..model.core.golden import Model
 from ..model.core.registers import checked_write
 from ..model.formats.recordings.input_codes import Feed
 from ..model.formats.recordings.write import files_written, level_warnings, open_results
 from ..model.store.results import StoredCore, open_core
+from .regression import warn_of_changed_stages
 from .rtl import Rtl
 from .tools.verilate import verilator_obstacle
 
@@ -68,6 +69,7 @@ def run(
     if engine not in ENGINES:
         raise ValueError(f"--engine must be rtl or model, not {engine!r}")
     core = open_core(folder)
+    warn_of_changed_stages(core)
     if engine == "rtl" and (obstacle := verilator_obstacle()):
         raise ToolError(
             f"running the Verilog needs Verilator, and {obstacle}. --engine model computes the "
@@ -110,7 +112,8 @@ def run(
         f"The recording ends before sample {w.sample}, so {w.name} was not set." for w in due
     ]
     if clipped:
-        warnings.append(f"{plural(clipped, 'output sample')} clipped at {design.output_bits} bits.")
+        where = "in or before your stage" if own_stages(design) else f"at {design.output_bits} bits"
+        warnings.append(f"{plural(clipped, 'output sample')} clipped {where}.")
     warnings += level_warnings(output, design)
     for warning in warnings:
         log.warning("%s", warning)

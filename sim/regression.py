@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 from ..model.common.files import StrPath, replacing, write_files
 from ..model.common.progress import log, step
+from ..model.core.design import own_stages
 from ..model.spec import Spec
 from ..model.store.core_json import dumps
 from ..model.store.results import StoredCore, open_core
@@ -62,9 +63,19 @@ def verify(
     `sim="ghdl"` runs it on the VHDL, and writes `verify-vhdl.*`.
     """
     core = open_core(folder)
+    warn_of_changed_stages(core)
     simulator = sim or ("verilator" if coverage else announced_simulator())
     sources = sources_for(core, simulator)
     return regress(core, sources, result_stem(simulator), simulator, seed, waves, coverage)
+
+
+def warn_of_changed_stages(core: StoredCore) -> None:
+    if own_stages(core.plan.design):
+        # Amaranth is slow to import, and only these cores need it.
+        from ..gateware.output.exporter import changed_stages
+
+        if warning := changed_stages(core):
+            log.warning("%s.", warning)
 
 
 def result_stem(simulator: str) -> str:

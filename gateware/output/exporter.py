@@ -1,5 +1,6 @@
 """Write a core's files."""
 
+import re
 from pathlib import Path
 
 from ...model.common.files import StrPath, refuse_overwrite, write_files
@@ -77,6 +78,22 @@ def _verilog_file(plan: Plan, netlist: Netlist) -> str:
     off = (f"/* verilator lint_off {rule} */ // {why}\n" for rule, why in _WAIVERS.items())
     on = (f"/* verilator lint_on {rule} */\n" for rule in _WAIVERS)
     return "".join([header(plan, "//"), "\n", _TIMESCALE, *off, verilog(netlist), *on])
+
+
+def changed_stages(core: StoredCore) -> str | None:
+    """A message, if the classes of the core's own stages no longer give its stored Verilog."""
+    if not (stages := own_stages(core.plan.design)):
+        return None
+    stored, fresh = (
+        re.sub(r"//.*", "", text).split() for text in (core.verilog, to_verilog(Core(core.plan)))
+    )
+    if stored == fresh:
+        return None
+    names = " or ".join(dict.fromkeys(type(own).__name__ for own in stages))
+    return (
+        f"{core.plan.name}.v is not what its stages now build. If you have changed {names}, "
+        f"write the core again, with `generate --spec {core.plan.name}.json` and your --stage"
+    )
 
 
 def _is_generated(file: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Amaranth's values as exact-width expressions. The one place that reads its private tree."""
+"""Amaranth's values as exact-width expressions. The one place that imports its private tree."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -151,7 +151,5 @@ class Expressions(ABC):
         if operator == "*":
             signed = (self.bits(x, 0, len(x) + (not x.shape().signed)) for x in value.operands)
             return Operation(len(value), "*", tuple(signed))
-        require(
-            operator == ">>", f"the operator {operator} in {value!r}" if operator else repr(value)
-        )
+        require(operator == ">>", f"the operator {operator}" if operator else repr(value))
         return Operation(len(value), ">>>", tuple(map(self.whole, value.operands)))

@@ -16,7 +16,7 @@ from ...model.store.results import StoredCore, open_core
 from ..core import Core
 from .axi import buses
 from .c_model import c_text
-from .exporter import reading, refuse_foreign
+from .exporter import changed_stages, reading, refuse_foreign
 from .header import header
 from .templating import fill
 from .vhdl import vhdl
@@ -86,6 +86,9 @@ def package(folder: StrPath, target: str) -> list[Path]:
     if target not in _TARGETS:
         raise ValueError(f"--for must be one of {', '.join(_TARGETS)}, not {target!r:.40}")
     core = open_core(folder)
+    # The C model is made from the stages' code, and not from the stored Verilog.
+    if target == "c" and (refusal := changed_stages(core)):
+        raise ValueError(refusal)
     files = _TARGETS[target](core)
     paths = [core.folder / target / name for name in files]
     for path in paths:

@@ -1,7 +1,7 @@
 """Build a stage from its `build` method: for each lane, around each channel's state."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,6 +13,7 @@ from ...model.stages.per_sample import SampleStage
 from ..primitives.arithmetic import saturated
 from ..primitives.delay_line import DelayLines
 from ..primitives.pipeline import Beat, Pipeline
+from .own_timing import drives, timing_fault
 from .stage import Context, builds
 
 
@@ -61,7 +62,8 @@ def _one_lane(
 ) -> tuple[list[Value], dict[str, Value]]:
     """The results for one sample, and the state after it."""
     m = Module()
-    state = SimpleNamespace(**before)
+    state = _State(**before)
+    state.module = m
 
     def cast(values: Sequence[Any]) -> list[Value]:
         return guarded(f"{stage.title}.build", lambda: list(map(Value.cast, values)))
@@ -71,7 +73,12 @@ def _one_lane(
     finally:
         # Amaranth warns of a module that is never elaborated, which would bury the real error.
         fragment = guarded(f"{stage.title}.build", lambda: Fragment.get(m, None))
-    for domain, signal in _driven(fragment):
+    following = cast(list(vars(state).values()))
+    driven = list(drives(fragment))
+    inputs = [*sample, *before.values()]
+    if fault := timing_fault(driven, inputs, results, following, stage.build_clocks):
+        raise ValueError(f"the stage {stage.title} is wrong in shape: {fault}")
+    for signal, domain, _ in {id(each.signal): each for each in driven}.values():
         name = re.sub(r"(?a)\W|_(?=_)", "", signal.name) or "word"
         signal.name = pipe.prefixed(name)
         if domain == "sync":
@@ -79,15 +86,19 @@ def _one_lane(
             signal._reset_less = True
             pipe.landmarks["transient"].append(signal)
     pipe.m.submodules += EnableInserter(pipe.run)(fragment)
-    after = zip(before.items(), cast(list(vars(state).values())), strict=True)
+    after = zip(before.items(), following, strict=True)
     return results, {name: pipe.wire(new, f"{name}_new", old.shape()) for (name, old), new in after}
 
 
-def _driven(fragment: Any) -> Iterator[tuple[str, Any]]:
-    for domain, statements in fragment.statements.items():
-        yield from ((domain, signal) for signal in statements._lhs_signals())
-    for child, *_ in fragment.subfragments:
-        yield from _driven(child)
+class _State(SimpleNamespace):
+    """The state that `build` assigns. Python would do so whatever an `m.If` around it tests."""
+
+    __slots__ = ("module",)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "module" and self.module.domain._depth:
+            raise ValueError(f"state.{name} is assigned inside an m.If: assign a Mux outside it")
+        super().__setattr__(name, value)
 
 
 def clipped_to(pipe: Pipeline, valid: Value, word: Value, bits: int) -> Value:

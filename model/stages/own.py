@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -30,6 +31,7 @@ CLASSES: dict[str, type["OwnStage"]] = {}
 """Every subclass that this program has defined, by name. Reading a file never adds one."""
 _NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
 _TAKEN_FIELDS = ("re", "im", "channel", "index")
+_METHODS = ("outputs", "state", "compute", "build")
 _MOST_WORDS, _MOST_LATENCY = 16, 256
 
 
@@ -81,6 +83,11 @@ def guarded(what: str, action: Callable[[], Any]) -> Any:
         frames = traceback.extract_tb(error.__traceback__)
         theirs = next((each for each in reversed(frames) if _is_users(each.filename)), None)
         where = f" ({Path(theirs.filename).name}, line {theirs.lineno})" if theirs else ""
+        if isinstance(error, AttributeError) and isinstance(error.obj, SimpleNamespace):
+            known = ", ".join(vars(error.obj)) or "none"
+            raise ValueError(
+                f"{what} reads {error.name}{where}, which it does not declare. There it has {known}"
+            ) from None
         if type(error) is ValueError:
             raise ValueError(f"{what}: {error}") from None
         raise ValueError(f"{what} raised {type(error).__name__}: {error}{where}") from None
@@ -101,7 +108,7 @@ def _is_within(value: object, low: int, high: int) -> bool:
 
 
 def _is_stored_whole(value: Any) -> bool:
-    if isinstance(value, tuple):
+    if type(value) is tuple:
         return all(map(_is_stored_whole, value))
     is_number = isinstance(value, float) and math.isfinite(value)
     return is_number or value is None or type(value) in (bool, int, str)
@@ -145,11 +152,12 @@ class Placed(SampleStage):
     def _ask(self, member: str, *arguments: Any) -> Any:
         def ask() -> Any:
             found = getattr(self.own, member)
-            return (
-                found(*arguments) if member in ("outputs", "state", "compute", "build") else found
-            )
+            if member in _METHODS and not callable(found):
+                raise ValueError("this must be a method")
+            return found(*arguments) if member in _METHODS else found
 
-        return guarded(f"{self.title}.{member}", ask)
+        on_arrays = member == "compute" and self.vectorised
+        return guarded(f"{self.title}.{member}" + " (vectorised)" * on_arrays, ask)
 
     def _require(self, condition: object, rule: str) -> None:
         if not condition:
@@ -161,8 +169,9 @@ class Placed(SampleStage):
         for name, value in parameters.items():
             rule = f"{name} must be a number, text, None or a tuple of those, not {value!r:.40}"
             require(_is_stored_whole(value), rule)
-        unstored = vars(self.own).keys() - {"takes"}
-        require(dataclasses.is_dataclass(self.own) or not unstored, "it must be a dataclass")
+        declared = {*vars(self.own), *vars(type(self.own)).get("__annotations__", ())} - {"takes"}
+        is_dataclass = "__dataclass_fields__" in vars(type(self.own))
+        require(is_dataclass or declared <= parameters.keys(), "it needs @dataclass")
         require(self.title.isascii(), "the name of its class must be ASCII")
         names = [field.name for field in self._fields]
         is_free = len(set(names) - set(_TAKEN_FIELDS)) == len(names) and not {"i", "real"} <= {
@@ -264,9 +273,8 @@ class Placed(SampleStage):
 
     def describe(self, takes: Stream, fs: float) -> Rows:
         given = ", ".join(f"{key}={value!r:.60}" for key, value in parameters_of(self.own).items())
-        return [
-            ("Own stage", f"{self.title}({given}); the figures above and estimates leave it out")
-        ]
+        left_out = "the rejection, the group delay and the rounding are those before it"
+        return [("Own stage", f"{self.title}({given}); {left_out}")]
 
     def boxes(self) -> Rows:
         return [(self.title, "your own stage")]

@@ -3,7 +3,6 @@
 NAME.json holds only a class's name and parameters, so reading it never runs a user's code.
 """
 
-import importlib.util
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -81,12 +80,12 @@ def _class_of(flag: str, modules: dict[Path, ModuleType]) -> type[OwnStage]:
 
 
 def _run(file: Path, name: str) -> ModuleType:
-    found = importlib.util.spec_from_file_location(name, file)
-    assert found and found.loader
     # A dataclass looks its module up by name, and a script may import the files beside it.
-    module = sys.modules[name] = importlib.util.module_from_spec(found)
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(file)
     sys.path.append(str(file.parent))
-    found.loader.exec_module(module)
+    # An import could take stale bytecode for a file that was edited within the same second.
+    exec(compile(file.read_bytes(), file, "exec"), vars(module))
     return module
 
 

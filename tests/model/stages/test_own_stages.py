@@ -19,6 +19,7 @@ EXAMPLE = Path(__file__).parents[3] / "examples" / "own_stage.py"
 Deemphasis = runpy.run_path(str(EXAMPLE))["Deemphasis"]
 FM = "--fs 400k --band 40k:160k --taps 11 --output frequency --clock 2M"
 CONVERTER = {"carrier": 0.21, "band": (0.01, 0.04), "decimate": 8, "rejection": 30}
+PIPED = {"capture_output": True, "text": True}
 slow = pytest.mark.regress
 
 
@@ -161,6 +162,20 @@ def test_a_difference_between_model_and_hardware_fails(cli):
     assert "FAILED" in cli("verify out --sim icarus --stage mine.py:Deemphasis", status=1).out
 
 
+def test_a_stage_that_is_edited_after_its_core_is_written_is_noticed(cli):
+    Path("mine.py").write_text(EXAMPLE.read_text())
+    stage = "--stage mine.py:Deemphasis"
+    cli(f"generate {FM} {stage} -o out")
+    np.save("in.npy", noise(50))
+    assert "now build" not in cli(f"run out in.npy -o out.npy --engine model {stage}").err
+    cli(f"package out --for c {stage}")
+    edit(Path("mine.py"), "* self.share", "* (self.share + 1)")
+    assert "now build" in cli(f"run out in.npy -o out.npy --engine model {stage}").err
+    assert "now build" in cli(f"package out --for c {stage}", status=2).err
+    cli(f"generate {FM} -o plain")
+    assert "has no stage Deemphasis" in cli(f"package plain --for c {stage}").err
+
+
 def test_a_stored_core_never_loads_code_and_keeps_its_stage(cli):
     stage = f"--stage {EXAMPLE}:Deemphasis"
     cli(f"generate {FM} {stage} -o out")
@@ -171,9 +186,6 @@ def test_a_stored_core_never_loads_code_and_keeps_its_stage(cli):
         assert [each["class"] for each in again["own_stages"]] == ["Deemphasis"]
         assert flags or Path("again/hilbert.v").read_text() == Path("out/hilbert.v").read_text()
     assert "takes no --stage" in cli(f"compare --spec out {stage}", status=2).err
-
-
-PIPED = {"capture_output": True, "text": True}
 
 
 def test_run_plays_and_draws_any_words(tmp_path):
@@ -204,6 +216,27 @@ def test_other_flags_fit_the_stage_again():
     assert designed(**SMALL).then(Peak()).with_flags(input_bits=8).outputs[0].bits == 10
 
 
+def late_i(self, m, sample, state, registers):
+    m.d.sync += (late := Signal.like(sample[0])).eq(sample[0])
+    return [late, sample[1]]
+
+
+def accumulating(self, m, sample, state, registers):
+    m.d.sync += (total := Signal(8)).eq(total + sample[0])
+    return [total, total]
+
+
+def driving_state(self, m, sample, state, registers):
+    m.d.sync += state.a.eq(sample[0])
+    return sample
+
+
+def state_in_if(self, m, sample, state, registers):
+    with m.If(sample[0] > 0):
+        state.a = sample[0]
+    return sample
+
+
 @pytest.mark.parametrize(
     ("members", "message"),
     [
@@ -211,6 +244,14 @@ def test_other_flags_fit_the_stage_again():
         ({"outputs": lambda self: [Field("A b", 4, 1)]}, "needs a lower-case name"),
         ({"outputs": lambda self: self.nothing}, r"outputs raised AttributeError.*line \d+"),
         ({"state": lambda self: ["a"]}, "must give a dict"),
+        ({"state": {"a": 4}}, "state: this must be a method"),
+        ({"__annotations__": {"bits": int}}, "needs @dataclass"),
+        ({"compute": lambda self, x, s, r: [r.gian, 0]}, "reads gian .* it has none"),
+        ({"latency": 2}, "latency is 2, but a sample passes 0 m.d.sync"),
+        ({"build": late_i, "latency": 1}, "passes 0 or 1 m.d.sync"),
+        ({"build": accumulating, "latency": 1}, "feeds itself"),
+        ({"build": driving_state, "state": lambda self: {"a": 4}}, "write state.NAME = value"),
+        ({"build": state_in_if, "state": lambda self: {"a": 4}}, "inside an m.If"),
         ({"latency": -1}, "latency must be"),
         ({"registers": [Register("status", 4, "x")]}, "that name is taken"),
         ({"registers": [Register("a", 4, "x", reset=16)]}, "must fit its bits"),
