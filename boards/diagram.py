@@ -9,6 +9,7 @@ from ..model.common.units import Rows, format_rate
 from ..model.core.plan import Plan
 from ..model.filters.architecture import Architecture
 from ..model.reports.summary import parts_text
+from ..model.stages.own import Placed
 
 WIDTH = 1000
 _BOX, _GAP, _END, _MARGIN = 112, 30, 62, 26
@@ -108,6 +109,8 @@ def _steps(plan: Plan, names: list[str]) -> list[Step]:
             port = ""
         elif gives.parts <= 2:
             names = [each.label for each in gives.fields]
+        elif isinstance(stage, Placed):
+            names = [f"{gives.parts} words"]
         if stage.ratio != 1:
             port += f", to {format_rate(gives.rate, design.spec.fs)}"
         steps += [Step([[(title, detail + port)]], names) for title, detail in stage.boxes()]

@@ -235,6 +235,7 @@ class LegacyDesign:
     aliasing = _method(lambda design: _module("core.leaks").aliasing(design))
     output_spacing = _method(_output_spacing, "Plan.spacing")
     serves = _method(_serves)
+    is_offered = _method(lambda design, spec: True)
     transform_latency = _with_a_pace("transform_latency")
     waiting_bits = _with_a_pace("waiting_bits")
 

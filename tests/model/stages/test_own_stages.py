@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from amaranth import Array, Const, Mux, Signal, signed
+from c_model import check_c_model
 from hilbertgen.boards import generate, verify_seeds
 from hilbertgen.model import Field, Model, OwnStage, Register, compute, load_plan
 from hilbertgen.sim import prove, run, verify
@@ -37,7 +38,7 @@ class Gain(OwnStage):
         return [(word * registers.gain >> 10) + registers.lift for word in sample]
 
     def build(self, m, sample, state, registers):
-        results = [Signal(signed(len(word) + 1)) for word in sample]
+        results = [Signal(signed(len(word) + 6)) for word in sample]
         for result, exact in zip(results, self.compute(sample, state, registers), strict=True):
             m.d.sync += result.eq(exact)
         return results
@@ -130,6 +131,7 @@ def test_a_core_with_own_stages_passes_the_regression(tmp_path, fields, stages, 
     assert json.loads((tmp_path / "hilbert.json").read_text())["format"] == 4
     assert verify(tmp_path, sim=sim).failures == []
     assert "PASS" in run_bench(tmp_path).stdout
+    check_c_model(tmp_path)
 
 
 def test_the_model_saturates_results_and_keeps_each_channels_state():
@@ -152,6 +154,11 @@ def test_deemphasis_is_a_low_pass_of_75_us_down_to_one_lsb(rate):
         ideal = step * (1 - np.exp(-np.arange(1, 401) / rate / 75e-6))
         assert abs(answer - ideal).max() <= 1 + abs(step) * 1e-4
         assert answer[-1] == step
+
+
+def test_the_example_runs(tmp_path, capsys):
+    runpy.run_path(str(EXAMPLE))["main"](tmp_path)
+    assert "2125 Hz  -3.0" in capsys.readouterr().out
 
 
 def test_a_difference_between_model_and_hardware_fails(cli):
