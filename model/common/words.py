@@ -1,10 +1,13 @@
 """Two's-complement words: their ranges, and how they are narrowed."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 Range = tuple[int, int]
 """The least and the greatest value."""
+_Whole = TypeVar("_Whole", int, np.ndarray)
 
 
 def word_range(bits: int) -> Range:
@@ -41,13 +44,13 @@ def wrapped_to(values: np.ndarray, bits: int) -> np.ndarray:
     """The low `bits` of each value, as two's complement."""
     if values.dtype != object:
         return values << (64 - bits) >> (64 - bits)
-    half = 1 << (bits - 1)
-    return ((values + half) & (2 * half - 1)) - half
+    return wrapped_int(values, bits)
 
 
-def wrapped_int(value: int, bits: int) -> int:
-    half = 1 << (bits - 1)
-    return ((value + half) & (2 * half - 1)) - half
+def wrapped_int(value: _Whole, bits: int, signed: bool = True) -> _Whole:
+    """What a word of `bits` holds of a Python integer, or of each in an array of them."""
+    half = 1 << (bits - 1) if signed else 0
+    return ((value + half) & ((1 << bits) - 1)) - half
 
 
 def saturate(values: np.ndarray, bits: int) -> np.ndarray:

@@ -70,8 +70,7 @@ class _SampleModel(StageModel):
 
     def write(self, name: str, value: int) -> None:
         register = next(each for each in self._stage.registers if each.name == name)
-        value = wrapped_int(value, register.bits) if register.signed else value % 2**register.bits
-        setattr(self._registers, name, value)
+        setattr(self._registers, name, wrapped_int(value, register.bits, register.signed))
 
     def _one(self, sample: list[int]) -> Sequence[int]:
         state = self._states[self._channel]

@@ -206,7 +206,7 @@ class BusBench:
         self._model.clipped = 0
 
     def _as_held(self, register: Register, word: int) -> int:
-        return wrapped_int(word, register.bits) if register.signed else word % 2**register.bits
+        return wrapped_int(word, register.bits, register.signed)
 
     async def _write_at_random(self) -> None:
         """Some of the bytes of a register at a time, and then more than one set of taps."""
