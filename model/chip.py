@@ -58,6 +58,9 @@ class Fabric(NamedTuple):
     primitive_multiplier_clock: float = 175e6
     """How fast a DSP block clocks with `--primitives`, which turns on its own registers."""
 
+    def dsp_clock(self, primitives: bool) -> float:
+        return self.primitive_multiplier_clock if primitives else self.multiplier_clock
+
 
 _SIX_INPUTS = Fabric(chain=0, gate=0.6, shifter=1.7, wide_shifter=0, partial_sum=1)
 

@@ -70,10 +70,14 @@ def test_a_stored_core_opens_whole(file):
     assert again["format"] <= 3
 
 
+NOT_YET_RELEASED = {"short-fir"}
+
+
 def test_the_stored_chains_have_every_kind_of_stage_that_a_chain_can():
     stored = (json.loads(file.read_text()) for file in RELEASED.glob("format_3/*_core.json"))
     kinds = {stage["kind"] for each in stored for stage in each.get("stages", ())}
-    assert STAGES.keys() - kinds == {"interpolator", "fft", "pipelined fft", "plain-cordic"}
+    alone = {"interpolator", "fft", "pipelined fft", "plain-cordic"}
+    assert STAGES.keys() - kinds - NOT_YET_RELEASED == alone
 
 
 @cores("*")
@@ -208,3 +212,14 @@ def test_reading_old_verilog_warns_of_its_faults(tmp_path, caplog, version, fiel
     caplog.clear()
     open_core(tmp_path)
     assert fault in caplog.text if fault else caplog.text == ""
+
+
+def test_old_verilog_with_a_short_ram_gets_a_warning(tmp_path, caplog):
+    fields = {"band": (0.02, 0.48), "taps": 67, "optimize": "none", "arch": "serial", "clock": 5}
+    generated(tmp_path, **fields)
+    edit(tmp_path / "hilbert.v", GENERATOR, "hilbertgen 0.1.0")
+    open_core(tmp_path)
+    assert "too short" not in caplog.text
+    edit(tmp_path / "hilbert.v", "samples7 [0:7]", "samples7 [0:3]")
+    open_core(tmp_path)
+    assert "too short" in caplog.text

@@ -39,7 +39,7 @@ class _Serial:
         restart = controls.restart
         beat = in_twos(pipe, beat, fir.framing) if built.halves else beat
         self.pipe, self.beat, self.fir = pipe, beat, fir
-        self.inverted = built.options.subtraction != "plain"
+        self.inverted = built.options.subtraction != "plain" and built.sign("q") < 0
         parts = beat.lanes[-1]
         # Two filters on two signals share the lines, side by side in a word.
         self.is_wide = len(parts) > 1 and fir.filters_i
@@ -104,7 +104,7 @@ class _Serial:
             totals = []
             for index, tap in enumerate(self._taps(kind, load) if kind in built.taps else ()):
                 new, old = (self._own_part(operands[at], kind == "i") for at in (index, -1 - index))
-                term = Term(old, new, 1 if kind == "i" else -1, tap)
+                term = Term(old, new, built.sign(kind), tap)
                 half = 0 if index else rounding_half(built.dropped_bits, rounding)
                 totals.append(
                     slices.accumulated(term, begins, adding, half, f"{kind}_slice{index}")
@@ -149,14 +149,16 @@ class _Serial:
         pipe = self.pipe
         built = self.built
         terms = []
-        span = (1 << self.fir.input_bits) - (kind == "q")
+        span = (1 << self.fir.input_bits) - (kind == "q" and built.sign(kind) < 0)
         i_parity = (built.steps - built.ends_with_i) % 2
         for_i = (
             pipe.register(self.step[0] == i_parity, "for_i") if kind == "iq" else int(kind == "i")
         )
         for index, tap in enumerate(self._taps(kind, load)):
             new, old = (self._own_part(operands[at], for_i) for at in (index, -1 - index))
-            if kind == "q":
+            if kind == "q" and built.sign(kind) > 0:
+                pair = old + new
+            elif kind == "q":
                 pair = subtract_complement(old, new) if self.inverted else old - new
             else:
                 # Subtracting is adding the complement and a carry.
@@ -252,7 +254,7 @@ class _Serial:
         # A slice has its own input registers, so RAM in LUTs is read with no clock, and its
         # addresses come a clock later. The count may lag too, unless samples come in every clock.
         is_small = suits_lut_ram(1 << bits, len(self.sample))
-        late = int(built.in_slices and is_small and not built.skips)
+        late = int((built.in_slices or built.in_lut_ram) and is_small and not built.skips)
         beats = ring_count(pipe, "beats", bits, self.pulse(1) if late else self.beat.valid)
         newest: Value = beats
         if built.burst > 1:

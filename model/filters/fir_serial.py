@@ -16,12 +16,14 @@ from ..chip import (
     line_cost,
     memory_cost,
     multiplier_cost,
+    suits_lut_ram,
 )
 from ..common.words import rounding_half, signed_bits
 from .architecture import MORE_LANES, Architecture, Options
 from .fir import FirFilter
 
 MOST_STEPS_FROM_REGISTERS = 4
+_CHOICES = ("splits_pairs", "in_lut_ram")
 
 
 class Bank(NamedTuple):
@@ -76,6 +78,8 @@ class Serial(Architecture[FirFilter]):
     """A group is one multiplier, or two where a pair has both an I tap and a Q tap."""
     splits_pairs: bool = False
     """Whether each pair's lowest bit goes round its multiplier, which is one bit too narrow."""
+    in_lut_ram: bool = False
+    """Whether the samples are in RAM, though the steps are few enough for registers."""
     name = "serial"
     purpose = (
         "In each step, each multiplier takes one pair of stored samples and its tap, and an "
@@ -109,6 +113,12 @@ class Serial(Architecture[FirFilter]):
         cls, stage: FirFilter, options: Options, chip: Chip, clocks: int | None, work: int
     ) -> Self:
         made = cls.within(stage, options, clocks)
+        if options.lut_ram and options.shift_registers and not made.in_ram and made.steps > 2:
+            # On AMD parts, RAM takes no more LUTs than multiplexers do, and far fewer flip-flops.
+            in_ram = dataclasses.replace(made, in_lut_ram=True)
+            words = 1 << max(bank.address_bits for bank in in_ram.banks)
+            if made.groups > 2 and suits_lut_ram(words, 2 * stage.input_bits):
+                return in_ram
         if chip.family != "ice40" or not chip.dsp or options.cells:
             return made
         # A pair may be just one bit too wide for an iCE40's DSP block, while the taps fit it.
@@ -119,17 +129,18 @@ class Serial(Architecture[FirFilter]):
     @classmethod
     def restored(cls, stage: FirFilter, options: Options, stored: Mapping[str, Any]) -> Self:
         multipliers = stored["multipliers"]
-        splits = stored.get("splits_pairs", False)
-        if type(splits) is not bool:
-            raise ValueError(f"splits_pairs must be true or false, not {splits!r}")
+        choices = {key: stored.get(key, False) for key in _CHOICES}
+        for key, value in choices.items():
+            if type(value) is not bool:
+                raise ValueError(f"{key} must be true or false, not {value!r}")
         groups = max(multipliers // cls(stage, options).multipliers, 1)
-        made = cls(stage, options, groups, splits)
+        made = cls(stage, options, groups, **choices)
         if made.multipliers != multipliers or made.padding >= made.steps:
             raise ValueError(f"{multipliers} multipliers cannot share {len(stage.slots)} pairs")
         return made
 
     def stored_keys(self) -> dict[str, Any]:
-        return {"splits_pairs": True} if self.splits_pairs else {}
+        return {key: True for key in _CHOICES if getattr(self, key)}
 
     @cached_property
     def alternates(self) -> bool:
@@ -169,12 +180,13 @@ class Serial(Architecture[FirFilter]):
 
     @property
     def doubled(self) -> bool:
-        """Whether all taps but I's centre tap are doubled, and the result then halved.
+        """Whether all taps but the centre tap are doubled, and the result then halved.
 
         The pre-adder counts the centre sample twice, and an odd centre tap cannot be halved
         instead.
         """
-        return any(fold.new == fold.old and fold.coefficient % 2 for fold in self.filter.i_folds)
+        folds = (fold for folds in self.filter.sums for fold in folds)
+        return any(fold.new == fold.old and fold.coefficient % 2 for fold in folds)
 
     @property
     def dropped_bits(self) -> int:
@@ -188,11 +200,11 @@ class Serial(Architecture[FirFilter]):
         """
         fir = self.filter
         scale = 1 + self.doubled
-        i_taps = {f.new: f.coefficient * scale // (1 + (f.new == f.old)) for f in fir.i_folds}
-        rows = {
-            "i": [i_taps.get(slot.new, 0) for slot in fir.slots],
-            "q": [slot.coefficient * scale for slot in fir.slots],
-        }
+        i_taps, q_taps = (
+            {f.new: f.coefficient * scale // (1 + (f.new == f.old)) for f in folds}
+            for folds in (fir.i_folds, fir.slots)
+        )
+        rows = {"i": [i_taps.get(age, 0) for age in q_taps], "q": list(q_taps.values())}
         if self.alternates:
             rows = {"iq": [i + q for i, q in zip(*rows.values(), strict=True)]}
         elif not i_taps:
@@ -202,6 +214,10 @@ class Serial(Architecture[FirFilter]):
             key: [([0] * self.padding + row)[at : at + self.steps] for at in starts]
             for key, row in rows.items()
         }
+
+    def sign(self, kind: str) -> int:
+        """1 where the filter `kind`, i or q, adds each pair's samples, or -1 if it subtracts."""
+        return 1 if kind == "i" else self.filter.slots[0].sign
 
     @property
     def ends_with_i(self) -> bool:
@@ -223,7 +239,7 @@ class Serial(Architecture[FirFilter]):
 
     @property
     def in_ram(self) -> bool:
-        return self.steps > MOST_STEPS_FROM_REGISTERS or self.skips
+        return self.steps > MOST_STEPS_FROM_REGISTERS or self.skips or self.in_lut_ram
 
     @property
     def operand_clock(self) -> int:
@@ -320,10 +336,10 @@ class Serial(Architecture[FirFilter]):
                     source = index - 1
                     source_age = first + step * source_slope
             delay, slope = (age - source_age) * fir.channels, slope * fir.channels
-            real_from = self.padding if index == 2 * count - 1 else 0
-            longest = max(delay + real_from * slope, delay + (steps - 1) * slope)
+            ends = self.padding if index == 2 * count - 1 else 0, steps - 1
             # The input is written before its beat's reads and during the last beat's final read.
-            depth = longest + 2 * (source is None)
+            # Any other word is written two steps after its source has read it.
+            depth = max(delay + t * slope + (2 if source is None else t >= step + 2) for t in ends)
             banks.append(Bank(source, step, delay, slope, max(depth - 1, 1).bit_length()))
         return banks
 

@@ -36,6 +36,13 @@ def _faults(plan: Plan, verilog: str, is_first_or_second: bool) -> Iterator[str]
         yield "Yosys can build its iCE40 multipliers wrongly"
     if spec.has_registers and spec.reload and spec.backpressure:
         yield "a write to `taps` during a stall can hold the bus for ever"
+    # A filter that shares its multipliers has `banks`, and so may an interpolator's `first` one.
+    for built in (getattr(each, "first", None) or each for each in plan.architectures):
+        banks = getattr(built, "banks", ())
+        if banks and re.search(
+            rf"samples{len(banks) - 1} \[0:{(1 << banks[-1].address_bits - 1) - 1}\]", verilog
+        ):
+            yield "one of its RAMs is too short, so its outermost taps meet the wrong samples"
     if not is_first_or_second:
         return
     tables = re.findall(r"reg \[(\d+):0\] \w+ \[0:(\d+)\];\s+initial begin", verilog)

@@ -71,6 +71,16 @@ def test_hardware_equals_the_model(tmp_path, fields):
     assert all(outcome.samples for outcome in result.outcomes)
 
 
+@pytest.mark.parametrize(
+    ("pairs", "clocks", "more"),
+    [(17, 5, {}), (16, 6, {}), (25, 7, {"channels": 2}), (13, 4, {"device": "xc7"})],
+)
+def test_a_multiplier_that_idles_first_still_finds_its_oldest_sample(tmp_path, pairs, clocks, more):
+    built = generated(tmp_path, **serial(4 * pairs - 1, clocks * more.get("channels", 1), **more))
+    assert built.main_architecture.padding > 1 and built.main_architecture.in_ram
+    assert "PASS" in run_bench(tmp_path).stdout
+
+
 @pytest.mark.regress
 @pytest.mark.parametrize("fields", WIDE)
 def test_the_wide_matrix(tmp_path, fields):
