@@ -128,3 +128,10 @@ def usable_band(taps: ArrayLike, goal_db: float | None) -> Band | None:
         return None
     widest = np.argmax(stops - starts >= 0.99 * max(stops - starts))
     return float(grid[starts[widest]]), float(grid[stops[widest] - 1])
+
+
+def cascaded(fast: np.ndarray, slow: np.ndarray, ratio: int) -> np.ndarray:
+    """The taps of two filters in a row, where `fast` runs at `ratio` times the rate of `slow`."""
+    spread = np.zeros((len(slow) - 1) * ratio + 1, slow.dtype)
+    spread[::ratio] = slow
+    return np.convolve(fast, spread)

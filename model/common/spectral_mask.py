@@ -1,4 +1,4 @@
-"""What a converter's FIR must pass and stop, given the CIC filter beside it."""
+"""What a converter's FIR must pass and stop, given the other filters of its chain."""
 
 import math
 from functools import lru_cache
@@ -30,7 +30,7 @@ class Levels(NamedTuple):
 
 
 class Mask(NamedTuple):
-    """Frequencies are in cycles per tap of the FIR, which runs at the CIC's slower rate."""
+    """Frequencies are in cycles per tap of the main FIR, and rates are multiples of its taps'."""
 
     band: Band
     transition: float
@@ -40,6 +40,12 @@ class Mask(NamedTuple):
     """In an up-converter, the band repeats at this interval, and only its images count."""
     mirrors: bool = False
     """Whether the band's mirror image about 0 Hz is one of those."""
+    cic_rate: int = 1
+    """The CIC's slower rate."""
+    short_filters: tuple[tuple[int, tuple[float, ...]], ...] = ()
+    """The rate and the taps of each."""
+    back: int = 1
+    """The factor of a second CIC, of the same order, that raises a down-converter's rate again."""
 
     def interpolating(self, input_rate: float) -> Self:
         """The mask of an up-converter whose input has this rate, in cycles per tap."""
@@ -53,8 +59,34 @@ class Mask(NamedTuple):
     def half_width(self) -> float:
         return (self.band[1] - self.band[0]) / 2
 
+    @property
+    def span(self) -> int:
+        """The chain's fastest rate."""
+        return max(self.cic_ratio * self.cic_rate, *(rate for rate, _ in self.short_filters), 1)
+
+    @property
+    def aliases(self) -> np.ndarray:
+        """Those multiples of the FIR's rate about which the CIC does not stop everything."""
+        near = np.arange(-3 * self.cic_rate, 3 * self.cic_rate + 1)
+        lobes = np.arange(0, self.span, self.cic_ratio * self.cic_rate)
+        return np.unique(wrapped(np.add.outer(lobes, near), self.span))
+
+    def front(self, frequency: np.ndarray) -> np.ndarray:
+        """The gain of all the filters on the FIR's faster side."""
+        total = cic_gain(frequency / self.cic_rate, self.cic_ratio, self.cic_order)
+        for rate, taps in self.short_filters:
+            total = total * np.interp(frequency / rate % 1, *_curve(taps))
+        return total
+
+    def rear(self, frequency: np.ndarray) -> np.ndarray | float:
+        return cic_gain(frequency, self.back, self.cic_order) if self.back > 1 else 1.0
+
     def droop(self, frequency: np.ndarray) -> np.ndarray:
-        return cic_gain(frequency, self.cic_ratio, self.cic_order)
+        return self.front(frequency) * self.rear(frequency)
+
+    def gains(self, taps: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+        """The gain of the whole chain, when the FIR has these complex taps."""
+        return abs(np.polyval(taps[::-1], np.exp(-2j * np.pi * frequency))) * self.droop(frequency)
 
     def beyond(self, frequency: np.ndarray, period: float = 1) -> np.ndarray:
         """How far outside the band a frequency is, where the spectrum repeats with `period`."""
@@ -66,11 +98,18 @@ class Mask(NamedTuple):
         return np.min(apart, axis=0) <= _ON_THE_EDGE * self.transition
 
     def leak(self, frequency: np.ndarray, *, images_only: bool = False) -> np.ndarray:
-        """The CIC's greatest gain for an unwanted signal that the FIR sees at this frequency."""
+        """The other filters' most gain for an unwanted signal that the FIR sees at `frequency`."""
         least_apart = self.transition * (1 - _ON_THE_EDGE)
         aliases = np.array([wrapped(frequency, 1) + k for k in _NEAREST_ALIASES])
-        is_unwanted = self.beyond(aliases, self.cic_ratio) >= least_apart
-        worst = (self.droop(aliases) * is_unwanted).max(axis=0)
+        front = self.front(aliases)
+        worst = (front * (self.beyond(aliases, self.span) >= least_apart)).max(axis=0)
+        if self.short_filters:
+            worst = np.maximum(worst, np.interp(wrapped(frequency, 1), *_far_leaks(self)))
+        if self.back > 1:
+            # Either the input or the output may be the one that lies outside the band.
+            rear = self.rear(aliases)
+            strays = rear * (self.beyond(aliases, self.back) >= least_apart)
+            worst = np.maximum(worst * np.max(rear, axis=0), front.max(axis=0) * strays.max(axis=0))
         if not self.image_spacing:
             return worst
         # Between the images, the FIR is held down as well, so that noise there is not raised.
@@ -98,7 +137,7 @@ class Mask(NamedTuple):
         return -20 * math.log10(max(worst, 1e-30))
 
     def levels(self, taps: np.ndarray) -> Levels:
-        """Measure the FIR with these complex taps and the CIC together."""
+        """Measure the whole chain, when the FIR has these complex taps."""
         size = 1 << min(max(13, (48 * len(taps)).bit_length()), 21)
         extra, droop, leak, is_in_band = _on_grid(self, size)
         exact = np.polyval(taps[::-1], np.exp(-2j * np.pi * extra))
@@ -107,6 +146,20 @@ class Mask(NamedTuple):
         least = max(passed.min(), 1e-30)
         worst = max((gain * leak).max(), 1e-15 * least)
         return Levels(20 * math.log10(least / worst), least, passed.max())
+
+
+@lru_cache(maxsize=32)
+def _curve(taps: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    size = 1 << 16
+    return np.arange(size + 1) / size, abs(np.fft.fft(taps, size))[np.arange(size + 1) % size]
+
+
+@lru_cache(maxsize=2)
+def _far_leaks(mask: Mask) -> tuple[np.ndarray, np.ndarray]:
+    """A short filter's gain does not fall from alias to alias, but a coarse grid follows it."""
+    grid = np.linspace(-0.5, 0.5, 2049)
+    far = mask.aliases[abs(mask.aliases) > _NEAREST_ALIASES[-1]]
+    return grid, mask.front(np.add.outer(far, grid)).max(axis=0, initial=0)
 
 
 @lru_cache(maxsize=2)

@@ -12,13 +12,15 @@ from ..common.response import steady_db
 from ..common.spectral_mask import Mask, wrapped
 from ..filters.bandpass import PASSBAND_RIPPLE_DB
 from ..filters.resampler import MOST_TAPS
-from .minimax import complex_fit, symmetric_fit
+from .minimax import complex_fit, reweighted_fit, symmetric_fit
 
-_LONGEST_MINIMAX = 601
-_LONG = 4000
+_LONGEST_EXCHANGE = 601
+LONG_TAPS = 2000  # Each try takes a good part of a second from here on, so few are made.
+# Reweighting takes too long for more real taps than this, and loses its precision if deeper.
+_LONGEST_REWEIGHTED, _DEEPEST_REWEIGHTED_DB = 16000, 130
 _POINTS_PER_TAP = 8
-_RIPPLE = 10 ** (PASSBAND_RIPPLE_DB / 20) - 1
 _ROUNDING_ROOM_DB = 0.5
+_NEAR_ENOUGH_DB = 1.5  # It is worth about 3% of the length.
 _LENGTHENINGS = (1, 1.04, 1.09)  # A few more taps can save a bit in each.
 _WIDEST_TAP = 32
 
@@ -30,6 +32,10 @@ class Rounded(NamedTuple):
     imaginary: tuple[int, ...]
     shift: int
 
+    @property
+    def complex(self) -> np.ndarray:
+        return self.real + 1j * np.array(self.imaginary)
+
 
 class Compensator(NamedTuple):
     """Taps are designed for a gain of 1, and multiplied by `gain` as they are rounded."""
@@ -40,6 +46,7 @@ class Compensator(NamedTuple):
     interpolate: int = 1
     is_exact_at_zero: bool = False
     """Whether a steady input must come out unchanged, as a phase of many turns needs."""
+    ripple_db: float = PASSBAND_RIPPLE_DB
 
     @property
     def _is_real(self) -> bool:
@@ -74,9 +81,16 @@ class Compensator(NamedTuple):
         """Kaiser's estimates, for a minimax filter or, if that would be long, for a window."""
         depth_db, distance = self._hardest()
         length = (depth_db + 13) / (2 * 14.6 * distance)
-        if length > _LONGEST_MINIMAX:
-            length = (max(depth_db, 46) - 7) / (14.36 * distance)
+        if length > _LONGEST_EXCHANGE:
+            windowed = (max(depth_db, 46) - 7) / (14.36 * distance)
+            length = windowed if self._needs_window else 1.07 * length
         return int(length + 2) | 1
+
+    @property
+    def _needs_window(self) -> bool:
+        depth_db, distance = self._hardest()
+        length = (depth_db + 13) / (2 * 14.6 * distance) * (1 if self._is_real else 1.6)
+        return length > _LONGEST_REWEIGHTED or self.goal_db > _DEEPEST_REWEIGHTED_DB
 
     def _windowed(self, length: int) -> np.ndarray:
         mask = self.mask
@@ -90,20 +104,36 @@ class Compensator(NamedTuple):
         taps = np.roll(ideal, length // 2)[:length] * np.kaiser(length, 0.1102 * (reach_db - 8.7))
         return np.real(taps) if self._is_real else taps
 
+    def _goals(self, band: np.ndarray, leak: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The wanted gains and their weights, at `band` and then where these signals `leak`."""
+        droop = self.mask.droop(band)
+        # Where nothing leaks, the gain is only kept from rising far above that in the band.
+        stops = np.maximum(10 ** (self.goal_db / 20) * leak, droop.min() / 2)
+        weight = np.r_[droop / (10 ** (self.ripple_db / 20) - 1), stops]
+        weight[np.argmin(abs(band))] *= 100 if self.is_exact_at_zero else 1
+        return np.r_[1 / droop, np.zeros(len(leak))], weight
+
+    def _reweighted(self, length: int) -> np.ndarray:
+        mask = self.mask
+        size = 1 << (12 * length).bit_length()
+        grid = mask.middle + wrapped(np.arange(size) / size - mask.middle, 1)
+        # The grid misses the edges, so each band is taken a step wider.
+        is_in_band = mask.beyond(grid) <= 1 / size
+        leak = mask.leak(grid)
+        leak = np.maximum(np.roll(leak, 1), np.roll(leak, -1))
+        places = np.argsort(np.argsort(~is_in_band, kind="stable"))
+        wanted, weight = self._goals(grid[is_in_band], leak[~is_in_band])
+        return reweighted_fit(length, wanted[places], weight[places], self._is_real)
+
     def of_length(self, length: int) -> np.ndarray:
-        if length > _LONGEST_MINIMAX:
-            return self._windowed(length)
+        if length > _LONGEST_EXCHANGE:
+            return self._windowed(length) if self._needs_window else self._reweighted(length)
         mask = self.mask
         count = _POINTS_PER_TAP * length + 64
         band = mask.passband(max(17, int(4 * count * mask.half_width)) | 1)
         outside = self._outside(count)
-        droop = mask.droop(band)
-        # Where nothing leaks, the gain is only kept from rising far above that in the band.
-        stops = np.maximum(10 ** (self.goal_db / 20) * mask.leak(outside), droop.min() / 2)
         grid = np.r_[band, outside]
-        wanted = np.r_[1 / droop, np.zeros(len(outside))]
-        weight = np.r_[droop / _RIPPLE, stops]
-        weight[len(band) // 2] *= 100 if self.is_exact_at_zero else 1
+        wanted, weight = self._goals(band, mask.leak(outside))
         if not self._is_real:
             return complex_fit(length, grid, wanted, weight)
         half = (grid >= 0) & (grid <= 0.5)
@@ -113,7 +143,7 @@ class Compensator(NamedTuple):
         """By how much the worse of the rejection and the flatness beats its goal."""
         rejection_db, least, most = self.mask.levels(taps)
         ripple_db = max(abs(20 * math.log10(gain)) for gain in (least, most)) + 1e-12
-        flatness_db = 20 * math.log10(PASSBAND_RIPPLE_DB / ripple_db)
+        flatness_db = 20 * math.log10(self.ripple_db / ripple_db)
         return steady_db(min(rejection_db - self.goal_db, flatness_db))
 
     def _shortest(self, designed: Callable[[int], np.ndarray]) -> int | None:
@@ -125,6 +155,8 @@ class Compensator(NamedTuple):
                 return None
             if (excess := self.margin_db(designed(length)) - _ROUNDING_ROOM_DB) >= 0:
                 passing = length
+                if length > LONG_TAPS and excess < _NEAR_ENOUGH_DB:
+                    break
             else:
                 failing = length
             # A margin grows about in proportion to the length.
@@ -168,7 +200,7 @@ class Compensator(NamedTuple):
         designed = cache(self.of_length)
         if not (shortest := self._shortest(designed)):
             return
-        lengthenings = _LENGTHENINGS if shortest < _LONG else _LENGTHENINGS[:1]
+        lengthenings = _LENGTHENINGS if shortest < LONG_TAPS else _LENGTHENINGS[:1]
         for length in sorted({min(round(shortest * more) | 1, MOST_TAPS) for more in lengthenings}):
             taps = designed(length)
             options = [
@@ -180,4 +212,4 @@ class Compensator(NamedTuple):
 
     def _serves(self, made: Rounded) -> bool:
         unity = self.gain * self.interpolate * 2.0**made.shift
-        return self.margin_db((made.real + 1j * np.array(made.imaginary)) / unity) >= 0.02
+        return self.margin_db(made.complex / unity) >= 0.02

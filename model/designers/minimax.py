@@ -7,6 +7,7 @@ peaks off the grid, to 180 dB and 16383 taps. Weighted bands leave spare lobes t
 import numpy as np
 
 _MAX_EXCHANGES = 30
+_REWEIGHTINGS = 6
 
 
 def _basis(length: int, grid: np.ndarray) -> np.ndarray:
@@ -61,3 +62,33 @@ def _fit(basis: np.ndarray, target: np.ndarray, equiripple: bool) -> np.ndarray:
         except np.linalg.LinAlgError:
             break
     return best
+
+
+def reweighted_fit(
+    length: int, wanted: np.ndarray, weight: np.ndarray, is_real: bool
+) -> np.ndarray:
+    """Nearly minimax taps, of an odd `length` too great for an exchange. The grid is an FFT's.
+
+    It is Lawson's method: least squares, with the weights raised where the last error peaked. The
+    equations are Toeplitz, so each round takes time in proportion to the length squared.
+    """
+    # SciPy is slow to import, and few designs come here.
+    from scipy.linalg import solve_toeplitz
+
+    size, middle = len(wanted), length // 2
+    part = np.real if is_real else np.asarray
+    emphasis = np.ones(size)
+    rounds = []
+    for _ in range(_REWEIGHTINGS):
+        power = weight**2 * emphasis
+        column, target = np.fft.ifft(power), np.roll(np.fft.ifft(power * wanted), middle)
+        taps = solve_toeplitz(part(column[:length]), part(target[:length]))
+        taps = (taps + taps[::-1].conj()) / 2
+        gain = np.fft.fft(np.roll(np.pad(taps, (0, size - length)), -middle)).real
+        error = abs(gain - wanted) * weight
+        rounds.append((error.max(), taps))
+        peaks = np.flatnonzero(error >= np.maximum(np.roll(error, 1), np.roll(error, -1)))
+        envelope = np.interp(np.arange(size), peaks, error[peaks] / error.max(), period=size)
+        emphasis *= np.maximum(envelope, 0.01) ** 1.2
+        emphasis = np.maximum(emphasis / emphasis.max(), 1e-5)
+    return min(rounds, key=lambda each: each[0])[1]
