@@ -28,6 +28,9 @@ from .stages.timing import Pace
 
 _ASSUMED_CLOCK = 25e6
 _FEWEST_SHARING_CLOCKS = 4
+_SHIFT_ADD_HANDICAP = (
+    3  # Its adders and their flip-flops cost power and speed, and DSP blocks idle.
+)
 AMPLE_CLOCKS = 8  # With so many for each beat, unrolling a long filter is not worth pricing.
 
 
@@ -45,6 +48,11 @@ def clocks_per_beat(spec: Spec, clock: float | None) -> int | None:
     if clock is None or not spec.has_rate:
         return None
     return math.floor(clock * spec.lanes / (spec.fs * spec.channels) * (1 + 1e-12))
+
+
+def output_beats(design: Design) -> int:
+    """The most output beats that answer one input beat."""
+    return math.ceil(design.ratio * design.takes.lanes / design.gives.lanes)
 
 
 def clock_rate(design: Design, pipeline: int, chip: Chip) -> float:
@@ -73,9 +81,41 @@ def lay_out(
     if not lone_filter(design):
         # Filters in a row are sized for the clocks that each has, and an output takes one at least.
         if spec.arch == "parallel" and not spec.clock:
-            clocks = design.interpolation
+            clocks = output_beats(design)
         elif clocks is not None or spec.arch != "serial":
-            clocks = max(clocks or 0, design.interpolation)
+            clocks = max(clocks or 0, output_beats(design))
+
+    def with_adders_at(weight: float) -> Plan:
+        return _paced(
+            design, _architectures(design, arch, chip, clocks, work, weight), chip, clocks
+        )
+
+    made = with_adders_at(1)
+    if not chip or not design.conversion or not isinstance(arch, str):
+        return made
+    # A converter's FIRs prefer DSP blocks while half stay free, and take adders if they run out.
+    assert made.estimate
+    is_short = chip.dsp is not None and made.estimate.dsp > chip.dsp
+    other = with_adders_at(0 if is_short else _SHIFT_ADD_HANDICAP)
+    assert other.estimate
+    is_spare = chip.dsp is None or 0 < 2 * other.estimate.dsp <= chip.dsp
+    return other if (not shortfalls(other, chip) if is_short else is_spare) else made
+
+
+def _architectures(
+    design: Design,
+    arch: str | Sequence[str],
+    chip: Chip | None,
+    clocks: int | None,
+    work: int,
+    shift_add_weight: float,
+) -> list[Architecture[Any]]:
+    """Build each filter for the clocks that it has, when a beat at the port has `clocks`."""
+
+    def price(built: Architecture[Any]) -> float:
+        estimate = total_cost(built.cost(chip or ANY_CHIP, Pace(1)))
+        return worth(estimate) * (shift_add_weight if built.searches else 1)
+
     names = repeat(arch) if isinstance(arch, str) else iter(arch)
     architectures: list[Architecture[Any]] = []
     spacing = clocks
@@ -83,10 +123,17 @@ def lay_out(
         hardware = stage
         if not isinstance(hardware, PlainStage):
             assert isinstance(stage, Filter)
-            hardware = _architecture(design, stage, next(names), chip, spacing, work)
+            hardware = min(_candidates(design, stage, next(names), chip, spacing, work), key=price)
             architectures.append(hardware)
         if spacing and clocks:
             spacing = hardware.cadence(Pace(spacing, port_spacing=clocks)).spacing
+    return architectures
+
+
+def _paced(
+    design: Design, architectures: list[Architecture[Any]], chip: Chip | None, clocks: int | None
+) -> Plan:
+    spec = design.spec
     made = _at_full_speed(design, architectures)
     # Asking for an unrolled filter is asking for a beat per clock, unless a --clock says not.
     may_slow = design.takes.channel_lanes == 1 and (spec.clock or spec.arch in ("auto", "serial"))
@@ -95,10 +142,10 @@ def lay_out(
     return replace(made, estimate=estimate_of(made, chip or ANY_CHIP))
 
 
-def _architecture(
+def _candidates(
     design: Design, stage: Filter, name: str, chip: Chip | None, clocks: int | None, work: int
-) -> Architecture[Any]:
-    """Build one filter. If it has no architecture of this name, it takes its cheapest."""
+) -> list[Architecture[Any]]:
+    """One filter in the architecture of this name or, if it has none, in each that suits it."""
     target = chip or ANY_CHIP
     kinds = ARCHITECTURES[type(stage)]
 
@@ -108,16 +155,19 @@ def _architecture(
 
     if name not in [kind.name for kind in kinds]:
         suited = [kind for kind in kinds if kind.suits(stage, clocks)]
+        # `--arch` also says how a converter's FIRs may be folded.
+        others = {"shift-add", "parallel", "serial"} - {name} if name != "auto" else set()
+        suited = [k for k in suited if k.name.partition("folded ")[2] not in others] or suited
         if (clocks or 0) >= AMPLE_CLOCKS:
             suited = [kind for kind in suited if kind.name == "serial"] or suited
-        return min(map(built, suited), key=lambda a: worth(total_cost(a.cost(target, Pace(1)))))
+        return list(map(built, suited))
     kind = architecture_named(stage, name)
     if stage.is_truncated and not kind.searches:
         raise ValueError(
             f"this design's bits are those of its adder graph, which --arch {name} cannot give: "
             "design it again with that flag"
         )
-    return built(kind)
+    return [built(kind)]
 
 
 def _options(design: Design, kind: type[Architecture[Any]], chip: Chip | None) -> Options:
@@ -128,8 +178,14 @@ def _options(design: Design, kind: type[Architecture[Any]], chip: Chip | None) -
     pipeline = spec.pipeline
     if pipeline is None:
         pipeline = 2 if is_wide else kind.deepest_pipeline
-        if spec.clock:
-            enough = (n for n in range(pipeline) if clock_rate(design, n, target) >= spec.clock)
+        clock = spec.clock
+        if kind.searches and design.conversion and spec.has_rate and target.clock:
+            # A converter shares its hardware for the board's clock, so that is the one to meet.
+            clock = clock or max(
+                target.clock, spec.fs * spec.channels / spec.lanes * output_beats(design)
+            )
+        if clock:
+            enough = (n for n in range(pipeline) if clock_rate(design, n, target) >= clock)
             pipeline = next(enough, pipeline)
     on_chip = "complement" if target.family == "ice40" else "plain"
     return Options(

@@ -16,6 +16,7 @@ from .layout import (
     demands,
     known_clock,
     lay_out,
+    output_beats,
     planned_clock,
     shortfalls,
 )
@@ -48,7 +49,7 @@ def plan(design: Design, chip: Chip | None = None) -> Plan:
 def graph_work(sketched: Plan) -> int:
     """How long the search for an adder graph may be."""
     spec = sketched.design.spec
-    work = GRAPH_WORK * spec.effort
+    work = GRAPH_WORK * spec.effort // max(sum(each.searches for each in sketched.architectures), 1)
     graphs = sketched.output_lanes * len(sketched.design.filters[0].paths)
     # With thousands of adders, the work would not even pay for a second try.
     if 2 * sketched.adders > work // 5 * graphs:
@@ -65,8 +66,8 @@ def sketch(design: Design, chip: Chip | None, hasty: bool = False) -> Plan:
     """
     spec = design.spec
     clocks = clocks_per_beat(spec, spec.clock)
-    if clocks is not None and clocks < spec.interpolate > 1:
-        needed = at_least(spec.output_rate * spec.scan_beats, "")
+    if clocks is not None and clocks < output_beats(design) > 1:
+        needed = at_least(spec.fs * spec.scan_beats * output_beats(design), "")
         raise ValueError(
             f"a core gives one beat per clock at most, so --interpolate {spec.interpolate} needs "
             f"--clock {needed} or more"

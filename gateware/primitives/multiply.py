@@ -59,7 +59,7 @@ def multiplied_in_logic(pipe: Pipeline, a: Value, b: Value, name: str, clocks: i
         rows[-1] = -rows[-1]  # The top bit of a signed word has a negative weight.
     while len(rows) > 1:
         rows = [*rows[2:], rows[0] + rows[1]]
-    return pipe.later(resized(rows[0], len(a) + len(b)), name, clocks - 1)
+    return pipe.later(resized(rows[0] if rows else Const(0), len(a) + len(b)), name, clocks - 1)
 
 
 def multiplied_within(

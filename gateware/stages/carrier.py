@@ -10,7 +10,7 @@ from ...model.stages.carrier import Carrier
 from ...model.stages.timing import Pace
 from ..primitives.arithmetic import constants, inverted_if, resized, rounded
 from ..primitives.memory import looked_up
-from ..primitives.multiply import multiplied
+from ..primitives.multiply import multiplied, multiplied_in_logic
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
 from .oscillator import cycle_position, oscillate
@@ -24,32 +24,47 @@ def mix_down(pipe: Pipeline, beat: Beat, stage: Carrier, context: Context) -> Be
     pace = context.pace
     with pipe.copy("carrier_"):
         if stage.cycle is None:
-            beat, (phase,) = oscillate(pipe, beat, stage, context)
-            make = partial(_from_table, pipe, stage, pace, phase, beat.valid)
+            beat, phases = oscillate(pipe, beat, stage, context)
+            makers = [partial(_from_table, pipe, stage, pace, at, beat.valid) for at in phases]
         else:
             position = cycle_position(pipe, beat, stage, context)
-            make = partial(_from_cycle, pipe, stage, position, beat.valid)
-        waves = context.once(stage, "waves", make)
+            lanes = (stage.cycle_phases(lane, stage.lanes) for lane in range(stage.lanes))
+            makers = [partial(_from_cycle, pipe, stage, at, position, beat.valid) for at in lanes]
         ready = stage.wave_clock(pace)
         pulse = Pulse(pipe, beat.valid, pace.spacing, "mixing")
-        if stage.shares(pace):
-            word = pulse.carry(Cat(*beat.lanes[0]), ready)
-        else:
-            word = pipe.later(Cat(*beat.lanes[0]), "sample", ready)
-        samples = [word[at : at + stage.bits].as_signed() for at in range(0, len(word), stage.bits)]
         mix = _with_one_multiplier if stage.shares(pace) else _side_by_side
-        results = mix(pipe, stage, pace, samples, waves, pulse)
+        results = []
+        for lane, (words, make) in enumerate(zip(beat.lanes, makers, strict=True)):
+            with pipe.copy(beat.label(lane, "")):
+                waves = context.once(stage, f"waves{lane}", make)
+                if stage.shares(pace):
+                    word = pulse.carry(Cat(*words), ready)
+                else:
+                    word = pipe.later(Cat(*words), "sample", ready)
+                starts = range(0, len(word), stage.bits)
+                samples = [word[at : at + stage.bits].as_signed() for at in starts]
+                results.append(mix(pipe, stage, pace, samples, waves, pulse))
         valid = pulse.after(stage.clocks(pace) - stage.tuning_clocks(pace))
-        return pipe.beat(valid, [results], "mixed")
+        return pipe.beat(valid, results, "mixed")
 
 
-def _from_cycle(pipe: Pipeline, stage: Carrier, position: Value, valid: Value) -> list[Value]:
+def _multiplied(pipe: Pipeline, a: Value, b: Value, name: str, pace: Pace) -> Value:
+    multiply = multiplied_in_logic if pace.avoids_dsp else multiplied
+    return multiply(pipe, a, b, name, pace.multiply_clocks)
+
+
+def _from_cycle(
+    pipe: Pipeline, stage: Carrier, phases: list[int], position: Value, valid: Value
+) -> list[Value]:
     bits = stage.wave_bits
+    waves = stage.waves(np.array(phases))
+    if stage.lanes > 1 == len(phases):
+        return [Const(int(wave[0]), signed(bits)) for wave in waves]
     return [
         pipe.register(
             constants(position, (wave % (1 << bits)).tolist(), bits), name, signed(bits), valid
         )
-        for wave, name in zip(stage.waves(np.array(stage.cycle_phases())), _WAVES, strict=True)
+        for wave, name in zip(waves, _WAVES, strict=True)
     ]
 
 
@@ -72,9 +87,8 @@ def _from_table(
         residual = pipe.later(Cat(place[: stage.residual_bits], 0).as_signed(), "residual", 2)
         lines = []
         for name, value, slope in zip(("near", "far"), values[:2], values[2:], strict=True):
-            clocks = pace.multiply_clocks
-            rise = multiplied(pipe, slope.as_signed(), residual, f"{name}_rise", clocks)
-            start = pipe.later(value.as_signed(), f"{name}_start", clocks)
+            rise = _multiplied(pipe, slope.as_signed(), residual, f"{name}_rise", pace)
+            start = pipe.later(value.as_signed(), f"{name}_start", pace.multiply_clocks)
             line = start + rise.shift_right(stage.residual_bits)
             lines.append(pipe.register(line, name, signed(stage.wave_bits - 1)))
     else:
@@ -106,7 +120,7 @@ def _side_by_side(
                 signed_x = Mux(wave[0], Mux(wave[1], -x, x), 0)
                 products.append(pipe.later(signed_x, label, clocks))
             else:
-                products.append(multiplied(pipe, x, wave, label, clocks))
+                products.append(_multiplied(pipe, x, wave, label, pace))
         total = products[0]
         if not stage.is_real:
             total = total - products[1] if terms[1].subtracts else total + products[1]
@@ -135,7 +149,7 @@ def _with_one_multiplier(
 
     x = chosen(samples, [term.field for term in terms])
     wave = chosen(waves, [term.wave for term in terms])
-    total = multiplied(pipe, x, wave, "product", pace.multiply_clocks)
+    total = _multiplied(pipe, x, wave, "product", pace)
     first_at = ready + pace.multiply_clocks
     if not stage.is_real:
         # I is a difference, and Q a sum.

@@ -4,9 +4,11 @@ from amaranth import Cat, Mux, Signal, Value, signed
 
 from ...model.stages.cic import Cascade, Cic, CicInterpolator
 from ...model.stages.framing import Framing
+from ...model.stages.timing import Cadence, PortCadence
 from ..primitives.arithmetic import constants, resized, rounded
 from ..primitives.delay_line import DelayLines
 from ..primitives.pipeline import Beat, Pipeline
+from ..primitives.pulse import Pulse
 from ..primitives.repeat import repeated
 from .stage import Context, builds
 
@@ -22,13 +24,27 @@ def cic_filter(pipe: Pipeline, beat: Beat, cic: Cic, context: Context) -> Beat:
             kept = pipe.kept(beat.valid, framing, "group", at_filter=False)
             words = [word.shift_right(after.lows[0] - before.lows[-1]) for word in beat.lanes[0]]
             beat = pipe.beat(kept, [words], "kept")
-        beat = repeated(pipe, beat, cic.channels, cic.repeats, spacing)
+        if isinstance(cadence := cic.cadence(context.pace), PortCadence):
+            waited = context.elapsed + before.clocks(context.pace.spacing)
+            beat = _with_each_input(pipe, beat, cadence, waited)
+        else:
+            beat = repeated(pipe, beat, cic.channels, cic.repeats, spacing)
         beat = _cascade(pipe, beat, after, spacing)
         if isinstance(cic, CicInterpolator):
             words = (rounded(word, cic.dropped_bits, cic.rounding) for word in beat.lanes[0])
             lane = [resized(word, cic.output_bits) for word in words]
             beat = pipe.delay(beat._replace(lanes=[lane]), "rounded")
     return beat
+
+
+def _with_each_input(pipe: Pipeline, beat: Beat, cadence: Cadence, waited: int) -> Beat:
+    """Repeat the latest sample for each output that the core's input makes due."""
+    due = pipe.entered[0]
+    if cadence.inputs > 1:
+        due = pipe.kept(due, Framing(1, cadence.inputs), "due", at_filter=False)
+    words = beat.lanes[0]
+    held = [pipe.register(x, f"repeated{at}", when=beat.valid) for at, x in enumerate(words)]
+    return pipe.beat(Pulse(pipe, due, cadence.spacing, "due").after(waited), [held], "repeat")
 
 
 def _cascade(pipe: Pipeline, beat: Beat, cascade: Cascade, spacing: int) -> Beat:

@@ -16,6 +16,24 @@ from .registers import checked_write, writable
 _BLOCK_ROWS = 1 << 16  # Stages make many copies of a block, and some hold Python's integers.
 
 
+def _comes_up(design: Design, index: int) -> bool:
+    """Whether this stage raises a rate that an earlier one lowered."""
+    return design.ratios[index] < design.ratios[index + 1] <= 1
+
+
+class _Early:
+    """The outputs that such a stage has made ahead of the inputs that they answer."""
+
+    def __init__(self) -> None:
+        self._waiting: list[np.ndarray] = []
+        self._given = 0
+
+    def until(self, rows: np.ndarray, due: int) -> np.ndarray:
+        rows, *self._waiting = np.split(np.concatenate([*self._waiting, rows]), [due - self._given])
+        self._given = due
+        return rows
+
+
 class Model:
     """A core's arithmetic, with its history. Chunks of any size give the same bits."""
 
@@ -26,6 +44,9 @@ class Model:
         """How many samples of the open packet have come."""
         self._passed = [0] * len(design.stages)
         """How many samples of earlier packets have reached each stage."""
+        self._fed = 0
+        """How many samples have entered the stages, with the zeros that pad packets."""
+        self._early = {at: _Early() for at in range(len(design.stages)) if _comes_up(design, at)}
         self.clipped = 0
         """How many output samples have saturated so far."""
 
@@ -102,8 +123,11 @@ class Model:
     def _through_stages(self, rows: np.ndarray, end: PacketEnd | None) -> np.ndarray:
         clipped = False
         self._position += len(rows)
-        for model in self._models:
+        self._fed += len(rows)
+        for at, model in enumerate(self._models):
             rows = model.process(rows)
+            if at in self._early:
+                rows = self._early[at].until(rows, self._design.outputs_for(self._fed, at + 1))
             rows = model.end_packet(rows, end) if end else rows
             if np.ndim(clipped) and np.size(clipped) != len(rows):
                 # A low-pass has changed the rate, so what clipped before it is counted by itself.

@@ -102,7 +102,9 @@ class Plan(LegacyPlan):
     def layouts(self) -> tuple[Layout, ...]:
         """The hardware and the timing of each stage in order, for one copy of the stages."""
         pace = Pace(self.clocks_per_beat, self.pipeline >= DEEP_PIPELINE, self.cells)
-        pace = pace._replace(port_spacing=self.clocks_per_beat)
+        pace = pace._replace(
+            port_spacing=self.clocks_per_beat, avoids_dsp=self.design.spec.avoids_multipliers
+        )
         architectures = iter(self.architectures)
         upstream = Schedule()
         layouts: list[Layout] = []

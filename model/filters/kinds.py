@@ -13,14 +13,16 @@ from .fir import FirFilter
 from .fir_cascade import Cascaded
 from .fir_serial import Serial
 from .fir_unrolled import Parallel, ShiftAdd
+from .folded import FoldedParallel, FoldedSerial, FoldedShiftAdd
 from .interpolator import Interpolator
 from .masked import MaskedFilter
 from .masked_plans import Levels, Programmed, ShiftedLevels
 from .pipelined_dft import PipelinedDft, Streaming
 from .polyphase import Polyphase, PolyphaseAtFullRate
-from .resampler import Resampler
+from .resampler import Resampler, ShortFilter
 from .transposed import Transposed
 
+_OF_CONVERTERS = (Transposed, FoldedShiftAdd, FoldedParallel, FoldedSerial)
 ARCHITECTURES: dict[type[Filter], tuple[type[Architecture[Any]], ...]] = {
     FirFilter: (ShiftAdd, Parallel, Serial),
     BandpassFilter: (ShiftAdd, Parallel, Serial),
@@ -29,7 +31,8 @@ ARCHITECTURES: dict[type[Filter], tuple[type[Architecture[Any]], ...]] = {
     AllpassFilter: (SideBySide, SharedMultiplier),
     BlockDft: (InPlace,),
     PipelinedDft: (Streaming,),
-    Resampler: (Transposed,),
+    Resampler: _OF_CONVERTERS,
+    ShortFilter: _OF_CONVERTERS,
 }
 FILTERS = {kind.kind: kind for kind in ARCHITECTURES}
 

@@ -1,7 +1,10 @@
 """A converter's FIR. Its taps are complex, and it sums the paths of a complex input itself."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..common.limits import MAX_RATIO
 from ..common.options import one_of
+from ..common.response import cascaded
 from ..common.units import Rows, format_frequency, format_rate
 from ..common.words import Range, check_ranges, round_off, signed_bits, wrapped_to
-from ..stages.stage import ScanModel
+from ..stages.stage import ScanModel, Stage, stored_if_changed
 from ..stages.stream import Field, Stream
 from .filter import Filter
 
@@ -47,6 +51,12 @@ class Resampler(Filter):
     """The gap from the band to the stopband, in cycles per tap."""
     headroom_bits: int = 0
     """Its outputs are wider by this much than they need be."""
+    widened_lanes: int = stored_if_changed(0)
+    """The lanes of an interpolator's output, where it has more than the input has."""
+    silent_fields: tuple[int, ...] = stored_if_changed(())
+    """After a real input's carrier of fs/4: the field that is 0 in even samples, and in odd."""
+    sum_bound: int = stored_if_changed(0)
+    """`joint_bound`, where other FIRs come just before it."""
     kind = "fir"
     kind_name = "Converter"
 
@@ -58,7 +68,19 @@ class Resampler(Filter):
             raise ValueError(f"a FIR has 1 to {MOST_TAPS} real taps, and as many imaginary ones")
         if min(self.decimate, self.interpolate) > 1 or not all(self.sums.values()):
             raise ValueError("a FIR has two ratios, or no taps for one of its outputs")
+        lanes, out = self.takes.channel_lanes, self.widened_lanes
+        if out and (lanes * self.interpolate % out or 1 < lanes < lanes * self.interpolate != out):
+            raise ValueError(f"a FIR cannot give {out} lanes from {lanes}")
         super().__post_init__()
+
+    @property
+    def output_lanes(self) -> int:
+        return self.widened_lanes or super().output_lanes
+
+    @property
+    def has_lanes(self) -> bool:
+        """Whether a beat of its input or of its output holds several samples of one channel."""
+        return self.channels == 1 and max(self.lanes, self.output_lanes) > 1
 
     @cached_property
     def taps(self) -> np.ndarray:
@@ -93,7 +115,26 @@ class Resampler(Filter):
     def _longest_sum(self) -> int:
         """A bound on the length of the complex result, before it is rounded."""
         sizes = np.ceil(np.hypot(*self.taps) * (1 + 1e-12)).astype(np.int64)
-        return self._largest_sum(sizes) * self.takes.magnitude
+        alone = self._largest_sum(sizes) * self.takes.magnitude
+        return min(alone, self.sum_bound or alone)
+
+    def joint_bound(self, earlier: Sequence["Resampler"]) -> int:
+        """A bound on its sums from the impulse response of the `earlier` FIRs and it together.
+
+        No input is the worst for all of them, so this is often a bit less than its own bound.
+        """
+        whole, error, ratio = np.ones(1), 0.0, 1
+        for fir in (*earlier, self):
+            taps = [1, 1j] @ fir.taps / 2.0 ** (0 if fir is self else fir.dropped_bits)
+            is_up = max(fir.interpolate, self.interpolate) > 1
+            whole = (
+                cascaded(taps, whole, fir.interpolate) if is_up else cascaded(whole, taps, ratio)
+            )
+            error = error * fir.by_phase(abs(taps)).sum(axis=0).max() + 1
+            ratio *= fir.decimate * fir.interpolate
+        phases = ratio if self.interpolate > 1 else 1
+        gain = np.pad(abs(whole), (0, -len(whole) % phases)).reshape(-1, phases).sum(axis=0).max()
+        return math.ceil(gain * earlier[0].takes.magnitude + error)
 
     @cached_property
     def peak_sums(self) -> list[int]:
@@ -140,7 +181,7 @@ class Resampler(Filter):
             widths = zip(takes.fields, self.widths, strict=True)
             fields = (Field(f.name, bits, f.scale * 2.0**-self.fraction_bits) for f, bits in widths)
             gives = gives._replace(fields=tuple(fields))
-        return gives._replace(rate=self.tap_rate / self.decimate)
+        return gives._replace(rate=self.tap_rate / self.decimate, lanes=self.output_lanes)
 
     @property
     def group_delay(self) -> float:
@@ -180,9 +221,19 @@ class Resampler(Filter):
     def is_dear_at_full_rate(self) -> bool:
         return True
 
+    @property
+    def is_half_band(self) -> bool:
+        """Whether it changes the rate by 2, and every other tap but the centre is zero."""
+        odd_taps = np.count_nonzero(self.taps[0][1::2])
+        return self.decimate * self.interpolate == 2 and odd_taps == 1 and not self.taps[1].any()
+
+    @property
+    def _title(self) -> str:
+        return "Half-band" if self.is_half_band else "FIR"
+
     def structure(self) -> tuple[str, str]:
         kind = "complex" if self.taps[1].any() else "real"
-        return "FIR", f"{len(self.coefficients)} {kind} taps of {self.words_text}"
+        return self._title, f"{len(self.coefficients)} {kind} taps of {self.words_text}"
 
     @property
     def _change(self) -> str:
@@ -193,7 +244,8 @@ class Resampler(Filter):
     def describe(self, takes: Stream, fs: float) -> Rows:
         rate = format_rate(self.tap_rate / self.decimate, fs)
         where = f"{self._change} to {rate}" if self._change else f"at {rate}"
-        rows = [("FIR", f"{where}; {self.structure()[1]}; {max(self.widths)}-bit results")]
+        where += f" in {self.output_lanes} lanes" * (self.has_lanes and self.output_lanes > 1)
+        rows = [(self._title, f"{where}; {self.structure()[1]}; {max(self.widths)}-bit results")]
         if self.output == "each" and self.band:
             stop = self.band[1] + self.transition * self.tap_rate
             flat, down = (format_frequency(edge, fs) for edge in (self.band[1], stop))
@@ -203,10 +255,26 @@ class Resampler(Filter):
         return rows
 
     def boxes(self) -> Rows:
-        return [("FIR", ", ".join(filter(None, [f"{len(self.coefficients)} taps", self._change])))]
+        detail = ", ".join(filter(None, [f"{len(self.coefficients)} taps", self._change]))
+        return [(self._title, detail)]
 
     def model(self) -> ScanModel:
         return _ResamplerModel(self)
+
+
+class ShortFilter(Resampler):
+    """A half-band, or a low-pass for another prime ratio, on the faster side of the main FIR.
+
+    It has real taps, and stops only the aliases or images of the band.
+    """
+
+    kind = "short-fir"
+
+
+def adjoining_firs(stages: Sequence[Stage]) -> list[Resampler]:
+    """The converter's FIRs that end these stages, with no other stage among them."""
+    last = takewhile(lambda stage: isinstance(stage, Resampler), reversed(stages))
+    return [stage for stage in last if isinstance(stage, Resampler)][::-1]
 
 
 class _ResamplerModel(ScanModel):

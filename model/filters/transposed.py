@@ -44,22 +44,32 @@ class Transposed(Architecture[Resampler]):
         return stage.decimate
 
     @classmethod
+    def suits(cls, stage: Resampler, clocks: int | None) -> bool:
+        return not stage.has_lanes
+
+    @classmethod
     def chosen(
         cls, stage: Resampler, options: Options, chip: Chip, clocks: int | None, work: int
     ) -> Self:
-        """Use the fewest multipliers that take a beat in so many clocks, or as near as can be."""
+        return cls.within(stage, options, clocks)
+
+    @classmethod
+    def within(cls, stage: Resampler, options: Options, clocks: int | None) -> Self:
+        """Use the fewest multipliers that take a beat in `clocks`, or as near as can be."""
         count = cls(stage, options).sum_count
         steps = count * stage.products if clocks is None else max(clocks // stage.interpolate, 1)
 
-        def within(most_depth: int, is_shared: bool) -> Self:
+        def grouped(most_depth: int, is_shared: bool) -> Self:
             groups = -(-count // most_depth)
             return cls(stage, options, -(-count // groups), is_shared)
 
-        ways = [within(steps // stage.products, True)] if steps >= stage.products else []
-        return min([*ways, within(steps, False)], key=lambda way: way.multipliers)
+        ways = [grouped(steps // stage.products, True)] if steps >= stage.products else []
+        return min([*ways, grouped(steps, False)], key=lambda way: way.multipliers)
 
     @classmethod
     def restored(cls, stage: Resampler, options: Options, stored: Mapping[str, Any]) -> Self:
+        if stage.has_lanes:
+            raise ValueError(f"a FIR with lanes cannot be built as {cls.name}")
         depth = whole(1, cls(stage, options).sum_count)(stored["depth"])
         return cls(stage, options, depth, stored["is_shared"] is True)
 

@@ -179,7 +179,7 @@ class Carrier(Shifter, LegacyCarrier):
 
     def shares(self, pace: Pace) -> bool:
         """Whether one multiplier has time for all products."""
-        return pace.spacing >= self.multiplies > 0
+        return pace.spacing >= self.multiplies > 0 and self.lanes == 1
 
     @property
     def useful_spacing(self) -> int:
@@ -198,14 +198,16 @@ class Carrier(Shifter, LegacyCarrier):
 
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
         bits = self.bits
+        chip = replace(chip, dsp=0) if pace.avoids_dsp else chip
         product = multiplier_cost(chip, bits, self.wave_bits, self.wave_bits)
+        product = flip_flop_cost(chip, 2 * bits) if self.is_in_quarters else product
         products = sum(map(len, self.terms))
         parts = [product] * (1 if self.shares(pace) else products)
         sums = 1 if self.shares(pace) else 2
         parts.append((sums * (self.output_bits + 8 + (products - 2) * bits), 0, 0))
         parts.append((self.shares(pace) * (self.wave_bits + 8), 0, 0))
         parts.append(flip_flop_cost(chip, 2 * products * bits * (self.cycle is None)))
-        return parts + self.table_costs(chip, pace) + self.oscillator_costs(chip, pace)
+        return parts * self.lanes + self.table_costs(chip, pace) + self.oscillator_costs(chip, pace)
 
     def table_costs(self, chip: Chip, pace: Pace) -> list[Cost]:
         parts: list[Cost] = [(2 * self.wave_bits, 0, 0)]
@@ -216,7 +218,14 @@ class Carrier(Shifter, LegacyCarrier):
             if residual := self.residual_bits:
                 rise = multiplier_cost(chip, self.table_bits[3], residual + 1, residual)
                 parts += 2 * [rise, (self.wave_bits, 0, 0)]
-        return parts
+        return parts * self.lanes
+
+    @property
+    def silent_fields(self) -> tuple[int, ...]:
+        """With a real input at fs/4, the field that is 0 in even samples, and that in odd ones."""
+        if not (self.is_real and self.is_in_quarters and self.cycle and self.cycle * 2 % 1):
+            return ()
+        return (0, 1) if self.angle % (TURN // 2) else (1, 0)
 
     def describe(self, takes: Stream, fs: float) -> Rows:
         text = format_frequency(self.hertz(takes.rate), fs) + " until tuned" * self.tunable

@@ -16,9 +16,9 @@ from ..common.limits import MAX_RATIO
 from ..common.spectral_mask import cic_gain, wrapped
 from ..common.units import Rows, format_rate
 from ..common.words import check_range, check_ranges, round_off, signed_bits, wrapped_to
-from .stage import PlainStage, ScanModel
+from .stage import PlainStage, ScanModel, stored_if_changed
 from .stream import Stream
-from .timing import Cadence, Pace
+from .timing import Cadence, Pace, PortCadence
 
 MAX_ORDER = 14
 
@@ -261,6 +261,8 @@ class CicInterpolator(Cic):
     fraction_bits: int = 0
     """How many bits its outputs keep below the LSB of its input."""
     rounding: str = "half-even"
+    follows_input: bool = stored_if_changed(False)
+    """Whether each output waits for an input of the core, as it must after a decimator."""
     kind = "cic-interpolator"
     purpose = (
         "Takes differences at the slow rate, repeats each scan, and integrates. Nothing is rounded "
@@ -293,6 +295,11 @@ class CicInterpolator(Cic):
             Cascade(False, (0,) * count, combs, self.parts, self.channels),
             Cascade(True, (0,) * count, sums, self.parts, self.channels),
         )
+
+    def cadence(self, pace: Pace) -> Cadence:
+        even = super().cadence(pace)
+        paced = PortCadence(even.spacing, even.spacing // pace.port_spacing)
+        return paced if self.follows_input else even
 
     def model(self) -> ScanModel:
         return _InterpolatorModel(self)

@@ -17,6 +17,8 @@ class Pace(NamedTuple):
     """With `--primitives`, the family whose cells to use."""
     port_spacing: int = 1
     """The clocks between two beats at the core's input port."""
+    avoids_dsp: bool = False
+    """With `--arch shift-add`, a converter's mixer makes its products of adders."""
 
     @property
     def multiply_clocks(self) -> int:
@@ -45,6 +47,10 @@ class Cadence(NamedTuple):
         return period * self.inputs + self.burst_after, place * self.spacing
 
 
+class PortCadence(Cadence):
+    """Its `inputs` are beats of the core's input port, and not of the stage before."""
+
+
 class Schedule(NamedTuple):
     """The cadences of stages in a row. They too give `outputs` beats for every `inputs` beats."""
 
@@ -53,6 +59,8 @@ class Schedule(NamedTuple):
     outputs: int = 1
 
     def then(self, cadence: Cadence) -> "Schedule":
+        if isinstance(cadence, PortCadence):
+            return Schedule((cadence,), cadence.inputs, cadence.outputs)
         between = math.lcm(self.outputs, cadence.inputs)
         return Schedule(
             (*self.cadences, cadence),

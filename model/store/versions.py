@@ -9,6 +9,7 @@ from ..core.design import Design
 from ..core.plan import Plan
 from ..filters.architecture import Architecture
 from ..filters.fir_serial import Serial
+from ..filters.folded import Folded
 from ..filters.masked import MaskedFilter
 from ..spec import Spec
 from .stage_json import has_optional_parameters
@@ -47,8 +48,15 @@ def format_of(plan: Plan, lists_stages: bool) -> int:
     stages = design.stages
     if any(s.kind not in _KINDS_OF_FORMAT_3 or has_optional_parameters(s) for s in stages):
         return FORMAT
+    is_wired = design.spec.needs_chain and design.spec.avoids_multipliers
+    if is_wired or any(map(_outgrows_format_3, plan.architectures)):
+        return FORMAT
     least = 3 if lists_stages or plan.cells == "xc7" else 1 + _needs_format_2(plan)
     return max(least, format_of_flags(design.spec))
+
+
+def _outgrows_format_3(built: Architecture[Any]) -> bool:
+    return isinstance(built, Folded) or (isinstance(built, Serial) and built.in_lut_ram)
 
 
 def outgrows_format_1(built: Architecture[Any]) -> bool:
