@@ -4,6 +4,8 @@ import dataclasses
 import math
 from typing import Any
 
+from .common.limits import MAX_LANES
+
 ONE_FILTER_RATIO = 64
 """A larger change of rate takes a converter, which has several filters."""
 _OF_TAPS = ("stretch", "reload", "taps", "coeffs", "method", "window", "lanes", "arch shift-add")
@@ -69,16 +71,34 @@ def converter_obstacles(spec: Any) -> list[tuple[object, str]]:
         (own_taps or spec.optimize not in (None, "none"),
          "has several filters, whose taps are chosen for the goal: leave out --taps, --coeffs, "
          "--method, --window, --coeff-bits and --optimize"),
-        (spec.channel_lanes > 1,
-         "takes one sample of a channel per clock at most, so --lanes need --channels"),
         (spec.packets == "align",
          "is not supported with --packets align, as its stages cannot be restarted: use pass"),
-        (spec.arch == "shift-add",
-         "changes taps in every clock, and those of --arch shift-add are wiring"),
         (spec.rounding == "faithful",
          "rounds within, so it cannot keep to --rounding faithful"),
     ]
     # fmt: on
+
+
+def fast_lanes(spec: Any) -> int:
+    """The samples of one channel in a beat, at a converter's faster rate.
+
+    An up-converter has the fewest that keep up at `--clock` and divide its ratio.
+    """
+    ratio = spec.interpolate
+    if spec.channel_lanes > 1 or spec.channels > 1 or not (spec.clock and spec.has_rate):
+        return spec.channel_lanes * (ratio if spec.channel_lanes > 1 else 1)
+    least = math.ceil(spec.high_rate / spec.clock * (1 - 1e-12))
+    return next((lanes for lanes in range(least, MAX_LANES + 1) if ratio % lanes == 0), 1)
+
+
+def is_up_in_stages(spec: Any) -> bool:
+    """Whether an interpolation is more than one filter can do."""
+    if spec.interpolate == 1:
+        return False
+    is_free = not any(clash for clash, _ in converter_obstacles(spec))
+    is_wide = spec.channel_lanes > 1 or (is_free and fast_lanes(spec) > 1)
+    is_wired = spec.arch == "shift-add"
+    return spec.interpolate > ONE_FILTER_RATIO or spec.band_is_signed or is_wide or is_wired
 
 
 def _lowpass_clashes(spec: Any) -> list[tuple[object, str]]:
@@ -171,11 +191,9 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
             (spec.filter != "bandpass",
              f"must reject the band's images, which --filter {spec.filter} cannot"),
             (spec.decimate > 1, "cannot go with --decimate: give one change of rate"),
-            (spec.channel_lanes > 1,
-             "gives one output of a channel per clock at most, so --lanes need --channels"),
+            (spec.channel_lanes > 1 and spec.channel_lanes * spec.interpolate > MAX_LANES,
+             f"{spec.interpolate} of {spec.lanes} --lanes would give over {MAX_LANES} lanes"),
             (spec.packets == "align", "is not supported with --packets align: use pass"),
-            (spec.arch == "shift-add",
-             "changes taps in every clock, and those of --arch shift-add are wiring"),
             (spec.taps and spec.taps < spec.interpolate,
              f"{spec.interpolate} needs as many --taps or more: they run at the output's rate"),
             (spec.method == "half-band", "has no half-band prototype: leave out --method"),

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .clashes import ONE_FILTER_RATIO, REFUSED_BY, refuse_clashes
+from .clashes import REFUSED_BY, is_up_in_stages, refuse_clashes
 from .common.legacy import LegacySpec
-from .common.limits import MAX_PIPELINE, MAX_RATIO, MAX_TAPS
+from .common.limits import MAX_LANES, MAX_PIPELINE, MAX_RATIO, MAX_TAPS
 from .common.names import module_name, suggestion
 from .common.options import (
     decibels,
@@ -31,7 +31,6 @@ MAX_REJECTION_DB = 160
 DEFAULT_REJECTION_DB = 60.0
 DEFAULT_COEFF_BITS = 16
 DEFAULT_BLOCK = 1024
-MAX_LANES = 32
 _SLOWEST_CLOCK_IN_HERTZ = 1e6
 _DETECTED = ("envelope", "log-envelope", "phase", "frequency", "polar")
 
@@ -225,8 +224,7 @@ class Spec(LegacySpec):
     @property
     def needs_chain(self) -> bool:
         """Whether the flags need a down- or up-converter, as one Hilbert filter cannot do."""
-        up = self.interpolate > ONE_FILTER_RATIO or (self.interpolate > 1 and self.band_is_signed)
-        return self.carrier is not None or up
+        return self.carrier is not None or is_up_in_stages(self)
 
     @property
     def band_is_signed(self) -> bool:

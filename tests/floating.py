@@ -35,7 +35,7 @@ def in_floats(stages, signal, trims=(0, 0)):
             signal = signal + 1j * (trims[0] * signal.imag + trims[1] * signal.real)
         elif stage.kind == "carrier":
             signal = _turned(signal, stage, -1) * stage.gain
-        elif stage.kind == "fir":
+        elif stage.kind in ("fir", "short-fir"):
             taps = np.array(stage.i_coefficients) + 1j * np.array(stage.coefficients)
             signal = _filtered(signal, taps / 2.0**stage.coefficient_shift, stage)
         elif stage.kind.startswith("cic"):
@@ -59,7 +59,7 @@ def errors(made, samples, rows=None, trims=(0, 0)):
     exact = in_floats(made.stages, samples, trims) / made.outputs[0].scale
     columns = [exact.imag if field.name == "q" else exact.real for field in made.outputs]
     rows = compute(made, samples) if rows is None else rows
-    return (rows - np.column_stack(columns))[int(made.memory_samples * made.ratio) :]
+    return (rows - np.column_stack(columns)[: len(rows)])[int(made.memory_samples * made.ratio) :]
 
 
 def rms(values):

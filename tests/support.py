@@ -1,6 +1,7 @@
 """Small cores and signals that many tests use."""
 
 import subprocess
+from random import Random
 
 import numpy as np
 from hilbertgen.boards import generate
@@ -56,3 +57,42 @@ def rejection_by_definition(made, points=20001):
         return z ** (len(taps) // 2) + 1j * np.polyval(taps[::-1], z)
 
     return 20 * np.log10(abs(analytic(f)) / np.maximum(abs(analytic(-f)), 1e-30)).min()
+
+
+def fast_converter(seed):
+    """The flags of a converter with few clocks to spare, or with a sharp band."""
+    rng = Random(seed)
+    way = rng.choice(["down", "down", "down", "up", "up", "sharp"])
+    ratio = rng.choice([1, 1, 2, 3] if way == "sharp" else [2, 2, 3, 4, 4, 6, 8, 12, 16, 40])
+    lanes = rng.choice([n for n in (1, 1, 1, 2, 3, 4, 8) if ratio % n == 0 or n % ratio == 0])
+    low, high = rng.choice([(-0.4, 0.4), (-0.35, 0.35), (-0.2, 0.2), (-0.1, 0.3), (0.08, 0.3)])
+    fields = {"fs": 960, "complex_input": rng.random() < 0.4, "input_bits": rng.choice([8, 12, 16])}
+    fields |= {"rejection": rng.choice([35, 50, 70, 90])}
+    fields |= {"device": rng.choice([None, "xc7", "ecp5-85k", "ice40-hx8k"])}
+    slack = rng.choice([1, 1, 1, 2, 3]) if lanes == 1 else 1
+    if lanes == 1 and way != "sharp" and rng.random() < 0.25:
+        fields["channels"] = rng.choice([2, 3])
+        slack *= fields["channels"]
+    if way == "up":
+        fields |= {
+            "interpolate": ratio,
+            "complex_input": True,
+            "band": (-abs(low) * 960, high * 960),
+        }
+        fields |= {"clock": 960 * max(ratio // lanes, 1) * slack}
+    else:
+        rate = 960 / ratio / (12 if way == "sharp" else 1)
+        fields |= {"decimate": ratio, "band": (low * rate, high * rate)}
+        fields |= {
+            "carrier": rng.choice([240, 240, -240, 231.7, 0 if fields["complex_input"] else 256])
+        }
+        fields |= {"complex_input": fields["complex_input"] or high * rate > 190}
+        fields |= {"tunable": rng.random() < 0.25, "lanes": lanes, "clock": 960 / lanes * slack}
+    if way == "sharp":
+        fields |= {"transition": rate / 15, "lanes": 1, "clock": 960 * rng.choice([8, 40])}
+    extras = [{"packets": "pass"}, {"shift": 33.3 / ratio}, {"rounding": "truncate"}, {"angle": 90}]
+    extras += [{"output": "real"}, {"output": "q"}, {"arch": "shift-add"}, {"fraction_bits": 3}]
+    extras += [{"primitives": fields["device"] in ("xc7", "ecp5-85k")}, {"backpressure": False}]
+    for extra in rng.sample(extras, 2):
+        fields |= extra
+    return fields

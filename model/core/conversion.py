@@ -11,7 +11,7 @@ import numpy as np
 from ..common.spectral_mask import Levels, Mask
 from ..common.units import Rows, format_frequency, frequency_unit, rounded_down
 from ..filters.panel import Panel
-from ..filters.resampler import Resampler
+from ..filters.resampler import Resampler, ShortFilter
 from ..spec import Spec
 from ..stages.carrier import Carrier
 from ..stages.cic import Cic
@@ -43,12 +43,21 @@ class Conversion:
     fir: Resampler
     cic: Cic | None
     carrier: Carrier | None
+    short_filters: tuple[ShortFilter, ...] = ()
+    cic_rate: float = 0
+    """The CIC's slower rate, in Hz."""
+    back: Cic | None = None
+    """The CIC that raises a down-converter's rate again."""
 
     @classmethod
     def of(cls, spec: Spec, stages: Sequence[Stage], streams: Sequence[Stream]) -> Self | None:
         linear = stages[: linear_part(stages, streams)]
-        fir = first_of(linear, Resampler)
-        return fir and cls(spec, fir, first_of(linear, Cic), first_of(linear, Carrier))
+        shorts = tuple(stage for stage in linear if isinstance(stage, ShortFilter))
+        if not (fir := first_of((stage for stage in linear if stage not in shorts), Resampler)):
+            return None
+        cic, back, *_ = (*(stage for stage in linear if isinstance(stage, Cic)), None, None)
+        rate = streams[stages.index(cic)].rate * min(float(cic.ratio), 1) if cic else fir.tap_rate
+        return cls(spec, fir, cic, first_of(linear, Carrier), shorts, rate, back)
 
     @cached_property
     def mask(self) -> Mask:
@@ -56,12 +65,18 @@ class Conversion:
         low, high = self.spec.kept_band
         factor, order = (self.cic.factor, self.cic.order) if self.cic else (1, 0)
         mask = Mask((low / rate, high / rate), self.fir.transition, factor, order)
+        shorts = ((each.tap_rate / rate, each.complex_taps.real) for each in self.short_filters)
+        mask = mask._replace(
+            cic_rate=round(self.cic_rate / rate) or 1,
+            short_filters=tuple((round(at), tuple(taps.tolist())) for at, taps in shorts),
+            back=self.back.factor if self.back else 1,
+        )
         return mask.interpolating(self.spec.fs / rate) if self.spec.interpolate > 1 else mask
 
     @cached_property
     def _taps(self) -> np.ndarray:
         """The FIR's taps, scaled so that the whole chain's gain should be 1."""
-        gain = math.prod(stage.gain for stage in (self.cic, self.carrier) if stage)
+        gain = math.prod(stage.gain for stage in (self.cic, self.back, self.carrier) if stage)
         return self.fir.complex_taps * gain * self.spec.input_parts / 2
 
     @cached_property
@@ -98,15 +113,18 @@ class Conversion:
         reach = 3 * (mask.half_width + mask.transition)
         is_near = abs(offsets) <= reach
         # Of a very large ratio's aliases, the near ones are all drawn, and some of the far ones.
-        half = mask.cic_ratio // 2
+        half = mask.span // 2
         far = np.geomspace(1, max(half, 1), _FAR_ALIASES).round()
-        aliases = np.union1d(np.r_[-far, far], np.arange(-_NEAR_ALIASES, _NEAR_ALIASES + 1))
-        aliases = aliases[(aliases >= -half) & (aliases < mask.cic_ratio - half)]
+        aliases = np.union1d(
+            np.r_[-far, far, mask.aliases], np.arange(-_NEAR_ALIASES, _NEAR_ALIASES + 1)
+        )
+        aliases = aliases[(aliases >= -half) & (aliases < mask.span - half)]
         # Each alias is drawn as the peaks of its stretches, and a far one is a single stretch.
-        counts = np.where(abs(aliases) <= _NEAR_ALIASES, min(size, 1024), 1)
+        counts = np.where(abs(aliases) <= max(_NEAR_ALIASES, 32 * (half <= 32)), min(size, 1024), 1)
         stretches = [(near + k).reshape(n, -1) for k, n in zip(aliases, counts, strict=True)]
         places = np.concatenate([each.mean(axis=1) for each in stretches])
-        whole = [(gain.reshape(each.shape) * mask.droop(each)).max(axis=1) for each in stretches]
+        after = gain * mask.rear(near)
+        whole = [(after.reshape(each.shape) * mask.front(each)).max(axis=1) for each in stretches]
         where = "the carrier" if self.carrier or spec.mixes else "0 Hz"
         bottom = -self.levels.rejection_db - 60
 

@@ -31,7 +31,10 @@ def images(design: Design) -> Rows:
     if design.interpolation == 1:
         return []
     sides = 2 if design.conversion is None or design.conversion.mask.mirrors else 1
-    text = f"the rejection holds for all {sides * design.interpolation - 1} images of the band"
+    count = sides * design.interpolation - 1
+    text = (
+        f"the rejection holds for {f'all {count} images' if count > 1 else 'the image'} of the band"
+    )
     if design.spec.gives_real and design.rejection_db:
         both = rounded_down(design.rejection_db - TWICE_DB)
         text += f"; two that fall together in a real output are {both} dB down"

@@ -5,19 +5,22 @@ an LSB high, at any frequency. So each is taken to lie where the filters after i
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..common.response import cascaded
 from ..common.spectral_mask import wrapped
-from ..filters.filter import Filter
 from ..filters.resampler import Resampler
 from ..stages.carrier import Carrier
-from ..stages.cic import Cic, CicDecimator, CicInterpolator
+from ..stages.cic import Cic, CicDecimator
 from ..stages.dc_block import DcBlock
 from ..stages.iq_trim import IqTrim
+from ..stages.stream import DETECTED
 from .design import Design
 
 _NEAR_ALIASES = 12
@@ -58,38 +61,69 @@ class ErrorGains:
         return math.sqrt(folded.max()) / float(self.factor) ** integrators
 
 
+class Link(NamedTuple):
+    """One filter of a converter, as an error meets it. A CIC's one tap is its gain at 0 Hz."""
+
+    taps: np.ndarray
+    ratio: int
+    order: int = 0
+    """That of a CIC decimator."""
+
+    @classmethod
+    def of_cic(cls, gain: float, factor: int, order: int) -> Self:
+        """An interpolator's `order` is given as 0: no error gains more in it than 0 Hz does."""
+        return cls(np.array([gain]), factor if order else 1, order)
+
+
+def error_gains(links: Sequence[Link]) -> list[ErrorGains]:
+    """For each filter, the gains from there to the end of the chain."""
+    found = [ErrorGains(np.ones(1))]
+    taps, ratio = np.ones(1), 1
+    for link in reversed(links):
+        if link.order:
+            # Its combs shape an error, so the FIRs after it count by their whole response.
+            found.insert(0, ErrorGains(taps * link.taps, ratio, link.ratio, link.order))
+        else:
+            found.insert(0, ErrorGains(link.taps * found[0].after(0), link.ratio))
+            if any(each.order for each in links) and not any(each.order for each in found):
+                taps, ratio = cascaded(link.taps, taps, link.ratio), ratio * link.ratio
+    return found
+
+
+def _link(stage: Resampler | Cic) -> Link:
+    if isinstance(stage, Resampler):
+        return Link(stage.complex_taps, stage.decimate * stage.interpolate)
+    return Link.of_cic(stage.gain, stage.factor, stage.order * isinstance(stage, CicDecimator))
+
+
 def inner_error(design: Design) -> float:
     """The most that the roundings before a converter's or a low-pass's last can add to an output.
 
     It is an rms value, in the output's LSBs. A core with neither has 0.
     """
-    firs = (at for at, stage in enumerate(design.stages) if isinstance(stage, Resampler))
-    return max((sum(_errors_around(design, at)) for at in firs), default=0)
+    runs = groupby(enumerate(design.stages), lambda each: isinstance(each[1], Resampler | Cic))
+    return max((sum(_errors(design, dict(run))) for filters, run in runs if filters), default=0)
 
 
-def _errors_around(design: Design, index: int) -> Iterator[float]:
-    """The error of each rounding that goes with the FIR at this index in the stages."""
+def _errors(design: Design, chain: dict[int, Any]) -> Iterator[float]:
+    """The error of each rounding that goes with these filters, which are keyed by their index."""
     stages, streams = design.stages, design.streams
-    fir = stages[index]
-    assert isinstance(fir, Resampler)
-    cic = next((s for s in stages[max(index - 1, 0) : index + 2] if isinstance(s, Cic)), None)
-    taps = fir.complex_taps * (cic.gain if cic else 1)
-    shape = (cic.factor, cic.order) if isinstance(cic, CicDecimator) else ()
-    gains = ErrorGains(taps, fir.decimate, *shape)
+    first, last = min(chain), max(chain)
     scales = [stream.fields[0].scale for stream in streams]
-    lsb = scales[index + 1] if fir.output == "each" else 2.0**-design.spec.fraction_bits
-    if isinstance(cic, CicInterpolator):
-        yield scales[index + 1] / 2 * cic.gain / lsb
-    elif isinstance(cic, CicDecimator):
-        for integrators in range(1, cic.order + 1):
-            span = 2 ** cic.cuts[integrators] - 2 ** cic.cuts[integrators - 1]
-            yield scales[index - 1] * span / 2 * gains.after(integrators) / lsb
-    for at in reversed(range(index)):
+    is_detected = streams[first].fields[0].name in DETECTED
+    lsb = scales[last + 1] if is_detected else 2.0**-design.spec.fraction_bits
+    gains = dict(enumerate(error_gains(list(map(_link, chain.values()))), first))
+    for at, stage in chain.items():
+        if isinstance(stage, CicDecimator):
+            for integrators in range(1, stage.order + 1):
+                span = 2 ** stage.cuts[integrators] - 2 ** stage.cuts[integrators - 1]
+                yield scales[at] * span / 2 * gains[at].after(integrators) / lsb
+        elif at < last and stage.dropped_bits > 0:
+            yield scales[at + 1] / 2 * gains[at + 1].after(0) / lsb
+    for at in range(0 if is_detected else first):
         stage = stages[at]
-        if isinstance(stage, Filter):
-            return
         if isinstance(stage, DcBlock | IqTrim) or (
             isinstance(stage, Carrier) and stage.dropped_bits > 0
         ):
             # Half of an error in a real signal lies on the side that is stopped.
-            yield scales[at + 1] / 2 * streams[at + 1].parts / 2 * gains.after(0) / lsb
+            yield scales[at + 1] / 2 * streams[at + 1].parts / 2 * gains[first].after(0) / lsb

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from ..common.progress import log
 from ..common.units import format_band, format_frequency, rounded_down
+from ..core.conversion import linear_part
 from ..core.design import Design, without_own_stages
 from ..core.leaks import alias_db, mirror_db
 from ..core.roundings import inner_error
@@ -34,7 +35,7 @@ def warn_of_cautions(design: Design) -> None:
 
 def _filtered_rate(design: Design) -> float:
     """The rate of I and Q as they leave the filters. A `--lowpass` may lower it further."""
-    return design.filters[0].tap_rate / design.filters[0].decimate
+    return design.streams[linear_part(design.stages, design.streams)].rate
 
 
 def _rejection(design: Design) -> Iterator[str]:

@@ -1,15 +1,19 @@
-"""Plan a down- or up-converter: a mixer, a CIC and a FIR, and the stages that the flags add."""
+"""Plan a converter: a mixer, the cheapest form of filters, and the stages that the flags add."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, product
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from ..chip import Chip, worth
+from ..clashes import fast_lanes
 from ..common.response import TWICE_DB
 from ..common.units import format_frequency
+from ..common.words import whole_bytes
 from ..core.design import Design, design_from_stages
+from ..core.plan import Plan
 from ..core.recipe import (
     AFTER_FILTER,
     BEFORE_FILTER,
@@ -21,20 +25,24 @@ from ..core.recipe import (
     shifts_by_quarters,
     unsized_carrier,
 )
+from ..filters.bandpass import PASSBAND_RIPPLE_DB
 from ..filters.resampler import MOST_TAPS
 from ..layout import is_estimated_to_fit, lay_out, planned_clock
 from ..spec import Spec
 from ..stages.carrier import Carrier
+from ..stages.stage import first_of
 from ..stages.stream import Stream
-from .compensator import Rounded
+from .compensator import LONG_TAPS, Rounded
 from .resampling import Resampling, Split
 from .variants import cheapest
+from .word_sizes import Sizing
 
 _SPUR_ROOM_DB = 3  # A spur may fall on something that the filters let through.
-_SPLITS_PRICED, _SPLITS_DESIGNED = 10, 2
+_SPLITS_PRICED = 10
 _WIDEST_INNER_WORD = 60
-Builder = Callable[[Split, Rounded, Sequence[str]], Chain]
-"""Makes a core's stages around these two filters, with these variants of the other stages."""
+_CLEARLY_SMALLER = 0.93
+Builder = Callable[[Sizing, Sequence[str]], Chain]
+"""Makes a core's stages around these filters, with these variants of the other stages."""
 
 
 def design_converter(spec: Spec, chip: Chip | None, headroom_bits: int = 0) -> Design:
@@ -43,51 +51,99 @@ def design_converter(spec: Spec, chip: Chip | None, headroom_bits: int = 0) -> D
         spec = replace(spec, sideband="upper")
     job = replace(conversion_job(spec), headroom_bits=headroom_bits)
 
-    def build(split: Split, taps: Rounded, variants: Sequence[str]) -> Chain:
-        chain = converting(spec, split, taps)
+    def build(sizing: Sizing, variants: Sequence[str]) -> Chain:
+        chain = converting(spec, sizing)
         chain.add_packets(padded_framing(spec))
         chain.fill(AFTER_FILTER, spec, variants)
         return chain
 
-    if made := cheapest_chain(spec, job.splits(), build, chip):
+    search = Search(spec, build, chip)
+    plain = search.plainest(job.splits()) if job.lanes == 1 else None
+    if plain and search.plan(plain).multipliers == 1:
+        return plain
+    forms = [*job.chains(), *(job.splits() if job.lanes > 1 else ())]
+    if not job.is_up and job.lanes == spec.scan_beats == 1:
+        forms += job.detours()
+    if made := search.cheapest(search.sketches(forms), plain) or plain:
         return made
     raise ValueError(out_of_reach(spec, job))
 
 
-def cheapest_chain(
-    spec: Spec, splits: Iterable[Split], build: Builder, chip: Chip | None
-) -> Design | None:
-    """Price each split with rough taps, and design real ones only for the best."""
+class Search(NamedTuple):
+    """It prices each form with rough taps, and designs real ones only for the best."""
 
-    def made(split: Split, taps: Rounded, variants: Sequence[str] = ()) -> Design:
-        return design_from_stages(spec, build(split, taps, variants).stages)
+    spec: Spec
+    build: Builder
+    chip: Chip | None
 
-    def with_best_variants(split: Split, taps: Rounded) -> Design:
-        offers = product(*build(split, taps, ()).variants_on_offer)
-        return cheapest([made(split, taps, variants) for variants in offers], spec.arch, chip)
+    def plan(self, design: Design) -> Plan:
+        return lay_out(design, self.spec.arch, self.chip, 0, planned_clock(design, self.chip))
 
-    def price(design: Design) -> tuple[bool, int]:
-        plan = lay_out(design, spec.arch, chip, 0, planned_clock(design, chip))
+    def _price(self, design: Design, share: float = 1) -> tuple[bool, float]:
+        plan = self.plan(design)
         assert plan.estimate
-        return not is_estimated_to_fit(plan, chip), worth(plan.estimate)
+        return not is_estimated_to_fit(plan, self.chip), share * worth(plan.estimate)
 
-    sketches = ((split, split.compensator.sketched()) for split in splits)
-    rough = list(islice(((split, taps) for split, taps in sketches if taps), _SPLITS_PRICED))
-    rough.sort(key=lambda each: price(made(*each)))
-    designs = ([with_best_variants(s, taps) for taps in s.compensator.designs()] for s, _ in rough)
-    options = [
-        option for each in islice(filter(None, designs), _SPLITS_DESIGNED) for option in each
-    ]
-    return min(options, key=price, default=None)
+    def _made(self, split: Split, taps: Rounded, variants: Sequence[str] = ()) -> Design:
+        return design_from_stages(self.spec, self.build(Sizing(split, taps), variants).stages)
+
+    def sketches(self, splits: Iterable[Split]) -> Iterator[tuple[tuple[bool, float], Split]]:
+        for split in splits:
+            with suppress(*[ValueError] * split.is_optional):
+                if taps := split.sketched():
+                    yield self._price(self._made(split, taps)), split
+
+    def plainest(self, splits: Iterable[Split]) -> Design | None:
+        return self.cheapest(islice(self.sketches(splits), _SPLITS_PRICED))
+
+    def cheapest(
+        self, sketches: Iterable[tuple[tuple[bool, float], Split]], rival: Design | None = None
+    ) -> Design | None:
+        """The best design. With a `rival`, it must have the same ports and be clearly smaller."""
+        limit = self._price(rival, _CLEARLY_SMALLER) if rival else (True, math.inf)
+        ranked = sorted(sketches, key=lambda each: each[0])
+        hopeful = (split for price, split in ranked if price < limit)
+        designs = filter(None, (list(self._designs(split, rival)) for split in hopeful))
+        options = next(designs, [])
+        if all(len(each.coefficients) < LONG_TAPS for option in options for each in option.filters):
+            options += next(designs, [])
+        best = min(options, key=self._price, default=None)
+        return best if best and self._price(best) < limit else None
+
+    def _designs(self, split: Split, rival: Design | None) -> Iterator[Design]:
+        for taps in split.designs():
+            with suppress(*[ValueError] * split.is_optional):
+                form = split
+                if rival and (spare := rival.full_bits - self._made(split, taps).full_bits) > 0:
+                    job = replace(split.job, headroom_bits=split.job.headroom_bits + spare)
+                    form = replace(split, job=job)
+                offers = product(*self.build(Sizing(form, taps), ()).variants_on_offer)
+                options = [self._made(form, taps, variants) for variants in offers]
+                made = cheapest(options, self.spec.arch, self.chip)
+                is_sound = not split.is_optional or _meets(made, split.job.goal_db)
+                if is_sound and _bytes(made) == _bytes(rival or made):
+                    yield made
 
 
-def converting(spec: Spec, split: Split, taps: Rounded) -> Chain:
+def _meets(design: Design, goal_db: float) -> bool:
+    """Each filter was designed by itself, so the whole chain is measured."""
+    whole = design.conversion
+    assert whole
+    return whole.levels.rejection_db >= goal_db and whole.ripple_db <= PASSBAND_RIPPLE_DB
+
+
+def _bytes(design: Design) -> list[int]:
+    return [whole_bytes(field.bits) for field in design.outputs]
+
+
+def converting(spec: Spec, sizing: Sizing) -> Chain:
     """The stages from the input to the converter's last filter."""
-    chain = _ahead_of_filters(spec, split, taps)
-    for stage in split.stages(chain.gives, taps):
+    chain = _ahead_of_filters(spec, sizing)
+    carrier = first_of(chain.stages, Carrier)
+    for stage in sizing.stages(chain.gives, carrier.silent_fields if carrier else ()):
         _check_inner_width(chain.gives)
         chain.add(stage)
-    guard_bits = split.job.guard_bits
+    guard_bits = sizing.split.job.guard_bits
     if spec.output_bits:
         precision = min(chain.gives.precision, spec.output_bits + guard_bits)
         chain.gives = chain.gives._replace(precision=precision)
@@ -95,12 +151,17 @@ def converting(spec: Spec, split: Split, taps: Rounded) -> Chain:
     return chain
 
 
-def _ahead_of_filters(spec: Spec, split: Split, taps: Rounded) -> Chain:
+def _roundings_ahead(spec: Spec) -> float:
+    carrier = _carrier(spec, padded_input(spec))
+    # Only half of an error in a real signal reaches the output.
+    before = (spec.dc_block + spec.iq_trim) * spec.input_parts / 2
+    return before + bool(carrier and not carrier.is_in_quarters)
+
+
+def _ahead_of_filters(spec: Spec, sizing: Sizing) -> Chain:
     """Any DC blocker, I/Q trim and mixer, with enough fraction bits to pass a weak signal."""
     chain = Chain(padded_input(spec))
-    # Only half of an error in a real signal reaches the output.
-    roundings = (spec.dc_block + spec.iq_trim) * spec.input_parts / 2 + has_carrier(spec)
-    wanted = split.input_fraction_bits(taps, roundings or 1)
+    wanted = sizing.input_fraction_bits(_roundings_ahead(spec))
     for place in BEFORE_FILTER:
         for stage in place(spec, chain.gives):
             missing = wanted - chain.gives.bits_below(0)
@@ -111,8 +172,11 @@ def _ahead_of_filters(spec: Spec, split: Split, taps: Rounded) -> Chain:
         missing = wanted - chain.gives.bits_below(0)
         rounded = replace(carrier, fraction_bits=min(missing, exact.fraction_bits))
         # Only a CIC's first integrator carries the low bits, and a few cost less than rounding.
-        is_cheaper = split.factor > 1 and 2 * rounded.dropped_bits <= rounded.output_bits
-        chain.add(exact if is_cheaper and exact.output_bits <= _WIDEST_INNER_WORD else rounded)
+        is_cheaper = sizing.starts_with_cic and 2 * rounded.dropped_bits <= rounded.output_bits
+        is_exact = carrier.is_in_quarters or (
+            is_cheaper and exact.output_bits <= _WIDEST_INNER_WORD
+        )
+        chain.add(exact if is_exact else rounded)
     return chain
 
 
@@ -154,6 +218,8 @@ def conversion_job(spec: Spec, decimate: int | None = None) -> Resampling:
         scale=2.0**-spec.fraction_bits,
         guard_bits=int(spec.mixes and not shifts_by_quarters(spec)),
         rounding=spec.rounding,
+        lanes=fast_lanes(spec),
+        rounds_ahead=_roundings_ahead(spec) > 0,
     )
 
 

@@ -13,9 +13,9 @@ from ..filters.filter import Filter
 from ..spec import Spec
 from ..stages.saturate import SaturateAgain
 from ..stages.unwrap import Unwrap
-from .compensator import Rounded
-from .converter import cheapest_chain, out_of_reach
-from .resampling import Resampling, Split
+from .converter import Search, out_of_reach
+from .resampling import Resampling
+from .word_sizes import Sizing
 
 _WIDEST_PHASE = 64
 
@@ -38,22 +38,23 @@ def design_with_lowpass(
         output="each",
         scale=detected.fields[0].scale,
         rounding=spec.rounding,
+        rounds_ahead=False,
     )
 
-    def build(split: Split, taps: Rounded, variants: Sequence[str]) -> Chain:
+    def build(sizing: Sizing, variants: Sequence[str]) -> Chain:
         chain = Chain(padded_input(spec))
         for stage in front.stages:
             if not isinstance(stage, SaturateAgain):
                 chain.add(stage.changed(takes=chain.gives) if isinstance(stage, Filter) else stage)
         if has_phase:
             # The filter works modulo the word's size, and its division takes off this many bits.
-            if (bits := spec.phase_bits + spec.turn_bits + taps.shift) > _WIDEST_PHASE:
+            if (bits := spec.phase_bits + spec.turn_bits + sizing.taps.shift) > _WIDEST_PHASE:
                 raise ValueError(
                     f"--lowpass would need a phase of {bits} bits, and the limit is "
                     f"{_WIDEST_PHASE}: give fewer --turn-bits or --phase-bits"
                 )
-            chain.add(Unwrap.of(chain.gives, spec.turn_bits + taps.shift))
-        for stage in split.stages(chain.gives, taps):
+            chain.add(Unwrap.of(chain.gives, spec.turn_bits + sizing.taps.shift))
+        for stage in sizing.stages(chain.gives):
             chain.add(stage)
         chain.add_packets(padded_framing(spec))
         chain.fill(AFTER_LOWPASS, spec)
@@ -61,7 +62,7 @@ def design_with_lowpass(
 
     # A CIC's gain is no power of two, and would turn a phase's wraps into errors.
     splits = (split for split in job.splits() if split.factor == 1 or not has_phase)
-    if made := cheapest_chain(spec, splits, build, chip):
+    if made := Search(spec, build, chip).plainest(splits):
         return remade(made, notes=front.notes)
     raise ValueError(f"for --lowpass, {out_of_reach(spec, job)}")
 

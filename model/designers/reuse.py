@@ -2,6 +2,7 @@
 
 import math
 
+from ..clashes import fast_lanes
 from ..core.design import Design, follows_from_flags
 from ..core.recipe import transition_of
 from ..filters.bandpass import BandpassFilter
@@ -20,7 +21,9 @@ _OF_CUT_ADDERS = ("rounding", "input_bits", "fraction_bits", "reload", "complex_
 def still_serves(design: Design, spec: Spec, changed: set[str]) -> bool:
     """Whether a designer would still aim at these integers. No `changed` flag is the filter's."""
     if not follows_from_flags(design):
-        return changed <= _OF_BUILDING
+        return changed <= _OF_BUILDING and fast_lanes(spec) == fast_lanes(design.spec)
+    if spec.needs_chain:
+        return False
     old = design.spec
     (only,) = design.filters
     if not (spec.q_only or only.can_give_i):

@@ -26,8 +26,7 @@ def cheapest(options: Sequence[Design], arch: str, chip: Chip | None) -> Design:
     """Of designs for one specification, prefer those that fit, and then the smallest."""
     clock = planned_clock(options[0], chip)
     spec = options[0].spec
-    fabric = chip.fabric if chip else Fabric()
-    dsp_clock = fabric.primitive_multiplier_clock if spec.primitives else fabric.multiplier_clock
+    dsp_clock = (chip.fabric if chip else Fabric()).dsp_clock(spec.primitives)
 
     def price(option: Design) -> tuple[bool, int, float]:
         plan = lay_out(option, arch, chip, 0, clock)

@@ -184,7 +184,7 @@ def _of_converter(spec: Spec, recording: StrPath | None) -> Comparison:
     methods = [Method("converter", "", made, f"{stages}.", made.rejection_db)]
     plain = Split(conversion_job(spec), 1, 0).compensator.likely_length
     note = f"left out: one FIR at the faster rate would need about {plain} taps."
-    if made.conversion and made.conversion.cic:
+    if made.conversion and (made.conversion.cic or made.conversion.short_filters):
         methods.append(Method("band-pass", "", note=note))
     advice = "Choose the converter: no other filter follows a carrier or reaches this ratio."
     return Comparison(spec, tuple(methods), advice)

@@ -117,6 +117,8 @@ def describe(plan: Plan) -> Rows:
         rate.append(f"outputs 0, {every}, {2 * every}, ... are kept{output_rate}")
     if plan.design.interpolation > 1:
         rate.append(f"{plan.design.interpolation} outputs for each{output_rate}")
+    if plan.output_lanes not in (1, plan.design.takes.lanes):
+        rate.append(f"{plan.output_lanes} outputs in each beat")
     if pause := plan.design.framing.longest_pause * plan.clocks_per_beat:
         rate.append(f"takes no input for up to {plural(pause, 'clock')} more after each packet")
     if plan.clock_needed:
@@ -131,13 +133,15 @@ def describe(plan: Plan) -> Rows:
     elif framing.packets and framing.longest_pause:
         span = "the last input that an output needs to that output"
     filters = "filter" if lone_filter(plan.design) else "FIR" + "s" * (len(plan.architectures) > 1)
+    names = " and ".join(dict.fromkeys(each.name for each in plan.architectures))
+    names = names if plan.design.conversion else plan.arch
     if spec.avoids_multipliers and plan.multipliers:
         filters += "; the multipliers are made of adders"
     return [
         *describe_design(plan.design),
         (
             "Architecture",
-            f"{plan.arch}: {parts_text(plan.multipliers, plan.adders)} in the {filters}",
+            f"{names}: {parts_text(plan.multipliers, plan.adders)} in the {filters}",
         ),
         *_cells(plan),
         *_fitting_in(plan),

@@ -9,12 +9,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..clashes import fast_lanes
 from ..common.spectral_mask import Mask
 from ..common.words import check_ranges, signed_bits
 from ..core.design import Design
 from ..core.recipe import cycle_of, has_carrier, padded_framing
 from ..filters.filter import Filter
-from ..filters.resampler import Resampler
+from ..filters.resampler import Resampler, ShortFilter, adjoining_firs
 from ..spec import Spec
 from ..stages.carrier import Carrier
 from ..stages.cic import Cic, CicInterpolator
@@ -107,6 +108,8 @@ def check_flags(design: Design) -> None:
     names = [field.name for field in design.outputs]
     if names != _FIELDS_OF_OUTPUT.get(spec.output, [spec.output]):
         raise ValueError(f"its stages give {' and '.join(names)}, and its output is {spec.output}")
+    if spec.interpolate > 1 and design.gives.channel_lanes != fast_lanes(spec):
+        raise ValueError("its stages do not give the lanes that its clock needs")
     first = design.outputs[0]
     if first.is_amplitude and first.scale != 2.0**-spec.fraction_bits:
         raise ValueError(f"its stages do not keep {spec.fraction_bits} fraction_bits")
@@ -140,7 +143,7 @@ def _check_kinds(spec: Spec, stages: Sequence[Stage]) -> None:
         "shift": (Shifter, has_mixer + spec.mixes),
         "packets": (Trim, bool(spec.packets) + _has_second_trim(spec, stages)),
     }
-    if bool(spec.lowpass) != any(isinstance(s, Resampler) and s.output == "each" for s in stages):
+    if bool(spec.lowpass) != any(type(s) is Resampler and s.output == "each" for s in stages):
         raise ValueError("its stages and its flag lowpass disagree")
     for flag, (kind, count) in counts.items():
         if sum(isinstance(stage, kind) for stage in stages) != count:
@@ -171,7 +174,9 @@ def _from_flags(stage: Stage, takes: Stream, design: Design) -> dict[str, Any]:
         full_scale = spec.input_bits - 1 - round(math.log2(takes.fields[0].scale))
         levels = {"log_bits": spec.log_bits, "range_db": spec.dynamic_range}
         return levels | {"full_scale_log2": full_scale}
-    if isinstance(stage, CicInterpolator | Combine):
+    if isinstance(stage, CicInterpolator):
+        return {"rounding": _rounding(stage, design), "follows_input": spec.interpolate == 1}
+    if isinstance(stage, Combine):
         return {"rounding": spec.rounding}
     if isinstance(stage, Trim) and not _has_second_trim(spec, design.stages):
         return {"framing": padded_framing(design.spec)}
@@ -210,10 +215,22 @@ def _of_filter(stage: Filter, design: Design) -> dict[str, Any]:
     if not isinstance(stage, Resampler):
         same = ("fraction_bits", "rounding", "sideband", "reload", "q_only", "paths")
         return {name: getattr(spec, name) for name in same} | {"band": spec.band or stage.band}
+    before = design.stages[: design.stages.index(stage)]
+    if stage.sum_bound and stage.sum_bound < stage.joint_bound(adjoining_firs(before)) * (1 - 1e-9):
+        raise ValueError("a FIR's sum_bound is less than its sums can be")
+    mixer = before[-1] if before and stage.silent_fields and stage.decimate % 2 == 0 else None
     is_low_pass = spec.lowpass and stage is design.filters[-1]
-    is_last = not any(isinstance(each, CicInterpolator) for each in design.stages)
+    band = (-(spec.lowpass or 0), spec.lowpass) if is_low_pass else spec.kept_band
     return {
-        "band": (-(spec.lowpass or 0), spec.lowpass) if is_low_pass else spec.kept_band,
-        "rounding": spec.rounding if is_last else "half-even",
+        **({"band": None, "output": "each"} if isinstance(stage, ShortFilter) else {"band": band}),
+        "rounding": _rounding(stage, design),
+        "silent_fields": mixer.silent_fields if isinstance(mixer, Carrier) else (),
         **{"sideband": "upper", "reload": False, "q_only": False, "paths": ((0, 0),)},
     }
+
+
+def _rounding(stage: Stage, design: Design) -> str:
+    """Only the last filter of a chain rounds as the flag says."""
+    following = design.stages[design.stages.index(stage) + 1 :][:1]
+    is_inner = any(isinstance(each, Resampler | Cic) for each in following)
+    return "half-even" if is_inner else design.spec.rounding

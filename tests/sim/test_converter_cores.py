@@ -9,13 +9,14 @@ from hilbertgen.sim import prove, run, verify
 from hilbertgen.sim.formal.state import Machine
 from hilbertgen.sim.rtl import Rtl
 from hilbertgen.sim.tools.verilate import verilator
-from support import edit, generated, noise, run_bench
+from support import edit, fast_converter, generated, noise, run_bench
 
 DOWN = {"fs": 1000, "input_bits": 10, "carrier": 231.7, "rejection": 40, "decimate": 12}
 DOWN |= {"band": (8, 25), "clock": 1000}
 UP = {"fs": 1000, "input_bits": 10, "band": (-200, 200), "complex_input": True, "rejection": 40}
 UP |= {"interpolate": 6, "clock": 6000}
 IQ = {"complex_input": True}
+WIDE = {"fs": 1000, "input_bits": 10, "rejection": 50, "band": (-200, 200), "clock": 1000}
 CORES = {
     "tuned packets": DOWN | {"tunable": True, "channels": 2, "clock": 6e3, "packets": "pass"},
     "up in lanes": UP | {"channels": 4, "lanes": 2, "clock": 36e3, "shift": 777, "tunable": True},
@@ -28,8 +29,26 @@ CORES = {
     "guarded cordic": DOWN | {"shift": 7.3, "mixer": "cordic", "output_bits": 10},
     "guarded table": DOWN | {"shift": 7.3, "mixer": "table", "input_bits": 16, "clock": 9e3},
     "up packets": UP | {"packets": "pass", "interpolate": 7, "clock": 21e3, "language": "vhdl"},
+    "half-bands": WIDE | {"carrier": 250, "decimate": 4, "band": (-100, 100), "device": "xc7"},
+    "in turn": WIDE | IQ | {"carrier": 0, "decimate": 2, "channels": 3, "clock": 3e3},
+    "down in lanes": WIDE
+    | {"carrier": 231.7, "tunable": True, "decimate": 24, "band": (-9, 9)}
+    | {"lanes": 6, "clock": 170, "packets": "pass", "dc_block": True},
+    "lanes to lanes": WIDE
+    | IQ
+    | {"carrier": 200, "decimate": 2, "lanes": 4, "clock": 250}
+    | {"band": (-50, 150), "output": "polar"},
+    "lanes by registers": WIDE
+    | {"carrier": 231.7, "tunable": True, "control": "axi-lite"}
+    | {"decimate": 4, "band": (-90, 90), "lanes": 4, "clock": 250},
+    "up to lanes": UP | {"interpolate": 12, "clock": 3e3, "shift": 777, "tunable": True},
+    "lanes up": UP | {"interpolate": 2, "lanes": 2, "clock": 500, "packets": "pass"},
+    "channels up": UP | {"interpolate": 2, "band": (-400, 400), "channels": 2, "clock": 4e3},
+    "sharp": DOWN | {"decimate": 1, "transition": 4, "clock": 2e4, "packets": "pass"},
+    "sharp and slower": DOWN | {"decimate": 2, "transition": 2, "clock": 8e3, "language": "vhdl"},
+    "no multiplier": DOWN | {"arch": "shift-add", "device": "ecp5-25k", "clock": 4e3},
 }
-QUICK = ("tuned packets", "up in lanes")
+QUICK = ("tuned packets", "up in lanes", "half-bands", "up to lanes")
 
 
 @pytest.mark.parametrize("name", CORES)
@@ -49,6 +68,20 @@ def test_a_converter_passes_the_regression(tmp_path, name):
     assert verify(tmp_path).failures == []
     if "language" in CORES[name]:
         assert verify(tmp_path, sim="ghdl").failures == []
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(n, marks=() if n < 6 else pytest.mark.regress) for n in range(80)]
+)
+def test_a_drawn_fast_converter_equals_the_model(tmp_path, seed):
+    built = generated(tmp_path, **fast_converter(seed))
+    assert open_core(tmp_path).plan == built
+    assert "PASS" in run_bench(tmp_path).stdout
+
+
+def test_shift_add_leaves_a_converter_no_multiplier(tmp_path):
+    assert generated(tmp_path, **CORES["no multiplier"]).estimate.dsp == 0
+    assert ") * $signed(" not in (tmp_path / "hilbert.v").read_text()
 
 
 def test_tones_over_the_whole_input_band_through_the_rtl(tmp_path):

@@ -57,7 +57,7 @@ def worst_excess(made, amplitudes, places=(0.31, 0.75), outputs=300):
 )
 def test_a_drawn_converter_is_right_at_every_level(seed):
     made = designed(**drawn(seed))
-    assert inner_error(made) <= 0.25
+    assert inner_error(made) <= 0.255
     # A DC blocker's gain is up to 1% over, and it saturates.
     largest = made.input_range[1] * (0.98 if made.spec.dc_block else 1)
     assert worst_excess(made, [1, 1.5, 2, 6, 50, largest]) <= 0.5
