@@ -76,7 +76,7 @@ def _advice(request: Request, made: Design | Plan) -> tuple[Rows, dict[str, Any]
     from ..boards.devices.targets import target_of
     from ..model.advice import clock_hint, warn_of_clock
     from ..model.planner import sketch
-    from ..model.reports.rivals import cheaper_filters
+    from ..model.reports.rivals import cheaper_filters, faster_clocks
 
     hints = []
     of_clock = None
@@ -86,9 +86,10 @@ def _advice(request: Request, made: Design | Plan) -> tuple[Rows, dict[str, Any]
         of_clock = clock_hint(made, chip) if isinstance(made, Plan) else None
         # A design that no architecture can build has no cost to compare.
         with suppress(ValueError):
-            if not request.taps and request.coeffs is None:
-                sketched = made if isinstance(made, Plan) else sketch(made, chip, hasty=True)
-                hints = cheaper_filters(sketched, chip)
+            if isinstance(made, Plan):
+                hints = cheaper_filters(made, chip) + faster_clocks(made, chip)
+            elif not request.taps and request.coeffs is None:
+                hints = cheaper_filters(sketch(made, chip, hasty=True), chip)
     elif isinstance(request, Plan) and isinstance(made, Plan):
         # It was not planned again. Its board may be a platform file, which only a flag may load.
         warn_of_clock(made, None)

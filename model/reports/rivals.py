@@ -1,10 +1,11 @@
-"""Hints that another kind of filter would meet the request at under half the cost."""
+"""Hints that another kind of filter, or a faster clock, would halve the cost of the request."""
 
 import dataclasses
 from typing import Any, NamedTuple
 
 from ..advice import likely_clock
 from ..chip import Chip, Estimate, worth
+from ..common.limits import MAX_PIPELINE
 from ..common.options import flag_name
 from ..common.units import at_least, plural
 from ..core.design import lone_filter
@@ -12,7 +13,7 @@ from ..core.plan import Plan
 from ..designers.choose import design_quietly
 from ..designers.real_taps import estimate_pairs
 from ..designers.stretch import best_stretch, stretched_edge
-from ..layout import is_estimated_to_fit, known_clock
+from ..layout import clock_rate, is_estimated_to_fit, known_clock
 from ..planner import sketch
 from ..spec import Spec
 
@@ -91,6 +92,34 @@ def cheaper_filters(plan: Plan, chip: Chip | None) -> list[Hint]:
         )
         hints.append(Hint(flags, rival.estimate, lost, text))
     return hints
+
+
+def faster_clocks(plan: Plan, chip: Chip | None) -> list[Hint]:
+    """The least of 2, 4, 8 ... times the clock that makes the same design far cheaper, if any."""
+    design = plan.design
+    spec = design.spec
+    clock = max(known_clock(spec, chip) or 0, plan.clock_needed or 0)
+    if not (chip and known_clock(spec, chip) and spec.has_rate and plan.estimate):
+        return []
+    if spec.arch not in ("auto", "serial") or design.gives.channel_lanes > 1:
+        return []
+    while (clock := 2 * clock) <= clock_rate(design, MAX_PIPELINE, chip):
+        rival = sketch(design.with_flags(clock=clock), chip, hasty=True)
+        assert rival.estimate
+        dsp_clock = chip.fabric.dsp_clock(spec.primitives) if rival.estimate.dsp else clock
+        is_reached = clock <= min(likely_clock(rival, chip), dsp_clock)
+        # The same bits cost nothing to take, so trading most cells for a block or two counts too.
+        is_smaller = 2 * rival.estimate.logic < plan.estimate.logic
+        is_cheaper = is_smaller and worth(rival.estimate) < 0.75 * worth(plan.estimate)
+        is_cheaper |= _is_far_cheaper(rival.estimate, plan.estimate)
+        if is_reached and is_cheaper and is_estimated_to_fit(rival, chip):
+            flags = f"--clock {at_least(clock, '')}"
+            text = (
+                f"{flags} gives the same bits with an estimated {_cost(rival.estimate)}, against "
+                f"{_cost(plan.estimate)} here. That clock must come from a PLL or from outside."
+            )
+            return [Hint(flags, rival.estimate, "nothing", text)]
+    return []
 
 
 def _planned(spec: Spec, candidate: Candidate, chip: Chip | None) -> Plan | None:

@@ -110,3 +110,13 @@ def test_the_summary_says_when_naming_the_clock_would_save_a_tenth(cli):
     # An AMD part's flip-flops take no LUT, and a serial core has no pipeline to cut.
     assert "smaller" not in cli(f"{first} --board arty_a7_35").json
     assert "smaller" not in cli(f"{first} --board icebreaker --arch serial").json
+
+
+def test_a_faster_clock_is_offered_and_gives_what_it_says(cli):
+    flags = "--fs 1M --band 50k:450k --rejection 50 --optimize none --device ice40-up5k"
+    slow = cli(f"generate {flags} --clock 1M --json").json
+    (hint,) = (each for each in slow["cheaper"] if "--clock" in each["flags"])
+    fast = cli(f"generate {flags} {hint['flags']} --json").json
+    assert fast["coefficients"] == slow["coefficients"] and fast["estimate"] == hint["estimate"]
+    assert 2 * fast["estimate"]["logic"] < slow["estimate"]["logic"]
+    assert "cheaper" not in fast
