@@ -1,9 +1,11 @@
 """The planner's estimate of logic against the count that `report` gives. It exits 1 beyond 20%.
 
 That count is nextpnr's after packing, so nothing is placed or routed. For AMD and Intel parts it is
-Yosys's. `estimates.py xc7 cyclonev` measures only those devices.
+Yosys's. `estimates.py xc7 cyclonev` measures only those devices. Converters drawn at random are
+held to 30%.
 """
 
+import random
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -75,11 +77,31 @@ OTHER_CORES = {
 # fmt: on
 
 
+def drawn_converter(seed):
+    """Most have few clocks to spare, so that they take half-bands, lanes or folded FIRs."""
+    rng = random.Random(seed)
+    ratio = rng.choice([2, 3, 4, 6, 8, 16, 50, 200])
+    lanes = rng.choice([n for n in (1, 1, 1, 2, 4) if ratio % n == 0 and (n == 1 or ratio < 50)])
+    slack = rng.choice([1, 1, 2, 4, 16]) if lanes == 1 else 1
+    slow = 4.8e6 / ratio
+    low, high = rng.choice([(-0.38, 0.38), (-0.2, 0.2), (0.06, 0.3)])
+    fields = {"band": (low * slow, high * slow), "clock": 4.8e6 / lanes * slack}
+    fields |= {"input_bits": rng.choice([8, 12, 14]), "rejection": rng.choice([45, 60, 75])}
+    if rng.random() < 0.35:
+        return fields | {"fs": slow, "interpolate": ratio, "complex_input": True, "band": (
+            -high * slow, high * slow)}  # fmt: skip
+    fields |= {"fs": 4.8e6, "decimate": ratio, "lanes": lanes, "tunable": rng.random() < 0.4}
+    return fields | {"carrier": rng.choice([1.2e6, 1.28e6, 1.1234e6]), "complex_input": ratio < 3}
+
+
+DRAWN = {f"drawn converter {seed}": drawn_converter(seed) for seed in range(12)}
+
+
 def cores_for(device):
     """The newer cores are not measured on the small parts, which lack DSP or RAM for most."""
     if device in SMALL_DEVICES:
         return CORES
-    return CORES | NEWER_CORES | (IN_SLICES if device == "xc7" else {}) | OTHER_CORES
+    return CORES | NEWER_CORES | (IN_SLICES if device == "xc7" else {}) | OTHER_CORES | DRAWN
 
 
 def estimate_and_count(fields, device):
@@ -111,7 +133,8 @@ if __name__ == "__main__":
         for title, cores in (
             ("fitted", CORES | NEWER_CORES | IN_SLICES),
             ("not fitted", OTHER_CORES),
+            ("drawn", DRAWN),
         ):
             if found := [errors[device, label] for label in cores if (device, label) in errors]:
                 print(f"{device:20} {title:12} {min(found):+.0%} to {max(found):+.0%}")
-    sys.exit(max(map(abs, errors.values())) > 0.2)
+    sys.exit(any(abs(error) > (0.3 if job[1] in DRAWN else 0.2) for job, error in errors.items()))

@@ -69,6 +69,8 @@ IN_SLICES = {
 MODULATOR = {"fs": "48k", "band": "300:3400", "output": "real", "board": "icebreaker"}
 RADIO = {"band": "300:3000", "rejection": 70, "tunable": True, "output": "real"}
 RADIO |= {"clock": "61.44M", "device": "ecp5-25k"}
+SIXTEEN_LANES = {"band": "-50M:50M", "rejection": 70, "tunable": True, "backpressure": False}
+SIXTEEN_LANES |= {"clock": "125M", "device": "ecp5-85k"}
 # The README's jobs, which have no baseline.
 JOBS = {
     "modulator": MODULATOR | {"shift": "12k"},
@@ -83,6 +85,13 @@ JOBS = {
         "fs": "125M", "input_bits": 14, "channels": 2, "lanes": 2, "carrier": "30M",
         "tunable": True, "band": "-300k:300k", "rejection": 70, "decimate": 125, "output": "phase",
         "board": "redpitaya_125_14",
+    },
+    "down from 2 GS/s": SIXTEEN_LANES | {
+        "fs": "2G", "input_bits": 12, "lanes": 16, "carrier": "400M", "decimate": 16,
+    },
+    "up to 2 GS/s": SIXTEEN_LANES | {
+        "fs": "125M", "input_bits": 12, "complex_input": True, "interpolate": 16, "shift": "400M",
+        "output": "real",
     },
 }  # fmt: skip
 

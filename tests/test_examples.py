@@ -18,6 +18,7 @@ CLAIMS = {
     "ssb_receiver": lambda found: found["WORST_DB"] < -55,
     "ultrasound_image": lambda found: found["WORST_MM"] < 0.05 and found["WORST_DB"] < 0.5,
     "fast_adc": lambda found: found["WORST_LSB"] < 1.5 and found["IMAGE_DB"] < -50,
+    "fast_converter": lambda found: found["GAIN_DB"] < 0.12 and found["WORST_DB"] < -70,
     "down_converter": lambda found: (
         found["WORST_DB"] < -60 and found["DOUBLED_DB"] < -54 and found["RIPPLE_DB"] < 0.11
     ),
