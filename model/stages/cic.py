@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..chip import RAM_GAP, Chip, Cost, flip_flop_cost, gate_cost, line_cost, memory_cost
+from ..common import limbs
 from ..common.limits import MAX_RATIO
 from ..common.spectral_mask import cic_gain, wrapped
 from ..common.units import Rows, format_rate
-from ..common.words import check_range, check_ranges, round_off, signed_bits, wrapped_to
+from ..common.words import check_range, check_ranges, round_off, signed_bits
 from .stage import PlainStage, ScanModel, stored_if_changed
 from .stream import Stream
 from .timing import Cadence, Pace, PortCadence
@@ -306,28 +307,27 @@ class CicInterpolator(Cic):
 
 
 class _CicModel(ScanModel):
-    """Words wrap at 64 bits, or are Python's integers. Either way the bits that count are right."""
+    """Its words may be far wider than 64 bits, so each is held as `limbs`, with time last."""
 
     def __init__(self, cic: Cic) -> None:
         super().__init__(cic.channels, cic.parts)
         self._top = cic.dropped_bits + cic.output_bits
-        self._dtype = np.int64 if self._top <= 62 else object
-        shape = (cic.order, 1, cic.channels, cic.parts)
-        self._sums = np.zeros(shape, self._dtype)
-        self._before = np.zeros(shape, self._dtype)
+        shape = (cic.order, limbs.count_for(self._top), cic.channels, cic.parts, 1)
+        self._sums = np.zeros(shape, np.int64)
+        self._before = np.zeros(shape, np.int64)
 
-    def _integrated(self, words: np.ndarray, index: int) -> np.ndarray:
-        sums = np.cumsum(np.concatenate([self._sums[index], words]), axis=0)
-        self._sums[index] = self._wrapped(sums[-1:])
-        return sums[1:]
+    def _split(self, scans: np.ndarray) -> np.ndarray:
+        return limbs.split(np.moveaxis(scans, 0, -1), self._sums.shape[1])
+
+    def _integrate(self, words: np.ndarray, index: int) -> None:
+        if words.shape[-1]:
+            words[..., :1] += self._sums[index]
+            self._sums[index] = limbs.carried(np.cumsum(words, axis=-1, out=words))[..., -1:]
 
     def _combed(self, words: np.ndarray, index: int) -> np.ndarray:
-        line = np.concatenate([self._before[index], words])
-        self._before[index] = line[-1:]
-        return np.diff(line, axis=0)
-
-    def _wrapped(self, words: np.ndarray) -> np.ndarray:
-        return wrapped_to(words, self._top)
+        line = np.concatenate([self._before[index], words], axis=-1)
+        self._before[index] = line[..., -1:]
+        return limbs.carried(np.diff(line))
 
 
 class _DecimatorModel(_CicModel):
@@ -338,15 +338,15 @@ class _DecimatorModel(_CicModel):
 
     def process_scans(self, scans: np.ndarray) -> np.ndarray:
         cic = self._cic
-        words = scans.astype(self._dtype)
+        words = self._split(scans)
         for index, cut in enumerate(cic.cuts[:-1]):
-            words = self._integrated(words >> cut << cut, index)
-        words = words[-self._position % cic.factor :: cic.factor]
-        words = words >> cic.dropped_bits << cic.dropped_bits
+            self._integrate(limbs.cleared_below(words, cut), index)
+        words = words[..., -self._position % cic.factor :: cic.factor]
+        words = limbs.cleared_below(words, cic.dropped_bits)
         self._position += len(scans)
         for index in range(cic.order):
             words = self._combed(words, index)
-        return self._wrapped(words) >> cic.dropped_bits
+        return np.moveaxis(limbs.joined(words, cic.dropped_bits, self._top), -1, 0)
 
 
 class _InterpolatorModel(_CicModel):
@@ -356,10 +356,19 @@ class _InterpolatorModel(_CicModel):
 
     def process_scans(self, scans: np.ndarray) -> np.ndarray:
         cic = self._cic
-        words = scans.astype(self._dtype)
+        words = self._split(scans)
         for index in range(cic.order - 1):
             words = self._combed(words, index)
-        words = np.repeat(words, cic.factor, axis=0)
-        for index in range(cic.order - 1):
-            words = self._integrated(words, index)
-        return round_off(self._wrapped(words), cic.dropped_bits, cic.rounding)
+        words = np.repeat(words, cic.factor, axis=-1)
+        pieces = []
+        for piece in np.split(
+            words, range(limbs.MOST_TERMS, words.shape[-1], limbs.MOST_TERMS), -1
+        ):
+            for index in range(cic.order - 1):
+                self._integrate(piece, index)
+            # Rounding needs the first bit that is dropped, and whether any below it is set.
+            low = max(cic.dropped_bits - 2, 0)
+            top_bits = limbs.joined(piece, low, self._top)
+            is_inexact = (limbs.cleared_below(piece.copy(), low) != piece).any(axis=0)
+            pieces.append(round_off(top_bits | is_inexact, cic.dropped_bits - low, cic.rounding))
+        return np.moveaxis(np.concatenate(pieces, axis=-1), -1, 0)
