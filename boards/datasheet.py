@@ -48,7 +48,7 @@ def _tone_title(tone: Tone, design: Design) -> str:
     if tone.image_db is None:
         down = tone.marks[0][1] - tone.marks[1][1]
         return f"{played}\nWorst visible image: {down:.1f} dB down"
-    which = "Worst image" if design.interpolation > 1 else "Image"
+    which = "Worst image" if design.ratio > 1 else "Image"
     which = which if lone_filter(design) else "Strongest other line"
     return f"{played}\n{which} {tone.image_db} dB down"
 

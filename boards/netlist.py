@@ -9,6 +9,7 @@ from pathlib import Path
 from ..gateware.output.templating import render
 from ..model.common.files import StrPath
 from ..model.common.progress import log
+from ..model.core.design import input_scans
 from ..model.store.results import StoredCore, open_core
 from ..sim.long_run import filling_scans, played
 from ..sim.regression import Verification, regress
@@ -100,7 +101,7 @@ def check_netlist(core: StoredCore, part: Part, seed: int) -> Verification:
     takes = plan.design.takes
     clocks_per_scan = plan.clocks_per_beat * takes.channels / takes.lanes
     affordable = int(_CELL_CLOCKS / (2 * clocks_per_scan * sum(synthesis.core.values())))
-    least = math.ceil(plan.design.group_delay / 2) + 4 * plan.design.decimation
+    least = math.ceil(plan.design.group_delay / 2) + input_scans(plan.design, 4)
     if least > _MOST_OVERRUN * affordable:
         return unchecked("its filters take too long to fill; run `hilbertgen verify --netlist`")
     scans = max(min(affordable, filling_scans(plan) + _AMPLE_SCANS), least)

@@ -6,7 +6,7 @@ from amaranth import Cat, Shape, Value
 from amaranth.lib import stream
 
 from ..model.common.words import check_range
-from ..model.core.plan import Layout, Plan
+from ..model.core.plan import Layout, Plan, pacing_of
 from ..model.core.registers import tap_patience
 from ..model.stages.stage import PlainStage
 from ..model.stages.stream import Field
@@ -49,6 +49,7 @@ class Core(Shell):
             _named(design.outputs),
             lanes=(takes.lanes, plan.output_lanes),
             clocks_per_beat=plan.clocks_per_beat,
+            pacing=pacing_of(plan),
             backpressure=design.spec.backpressure,
             counted=("index", plan.last_every) if marks_blocks else ("channel", takes.channels),
             settings=plan.settings,

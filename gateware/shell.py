@@ -11,9 +11,11 @@ from amaranth.lib import data, stream, wiring
 from ..model.filters.architecture import Options
 from ..model.stages.framing import Framing
 from ..model.stages.stage import Register, SettingsPort
+from ..model.stages.timing import Pacing
 from .bus import AXI_LITE, Bus
 from .primitives.arithmetic import stepped
 from .primitives.pipeline import Beat, Pipeline, PortWord
+from .primitives.pulse import has_extra_output
 
 Fields = Mapping[str, Shape]
 _INPUT = (
@@ -60,6 +62,7 @@ class Shell(wiring.Component):
         *,
         lanes: tuple[int, int] = (1, 1),
         clocks_per_beat: int = 1,
+        pacing: Pacing | None = None,
         backpressure: bool = True,
         counted: tuple[str, int] = ("channel", 1),
         settings: Sequence[SettingsPort] = (),
@@ -72,7 +75,7 @@ class Shell(wiring.Component):
         self._takes, self._gives = takes, gives
         self._options = options or Options()
         self._landmarks: dict[str, list[Any]] = {}
-        self._clocks = clocks_per_beat
+        self._pacing = pacing or Pacing(clocks_per_beat)
         self._backpressure = backpressure
         self._counted = counted
         self._settings = settings
@@ -169,12 +172,21 @@ class Shell(wiring.Component):
 
     def _pace(self, pipe: Pipeline, offered: Value) -> Value:
         """High when a beat may enter: `clocks_per_beat` unstalled clocks after the last."""
-        if self._clocks == 1:
+        pacing = self._pacing
+        if pacing.most == 1:
             return Const(1)
         busy = Signal(name="busy")
-        waited = Signal(range(self._clocks), name="clocks_waited", reset_less=True)
+        last: Value | int = pacing.most - 2
+        if pacing.least < pacing.most:
+            # The next scan comes as fast as the outputs of this one leave.
+            scan_ends = pipe.every(self._framing.scan_beats, "pace_channel", offered & ~busy)
+            has_extra = has_extra_output(pipe, pacing.ratio, scan_ends, "pace")
+            is_long = pipe.update(Signal(name="pace_is_long"), has_extra, when=scan_ends)
+            last = Mux(is_long, last, max(pacing.least - 2, 0))
+            offered = offered & Mux(scan_ends, has_extra, is_long) if pacing.least == 1 else offered
+        waited = Signal(range(pacing.most), name="clocks_waited", reset_less=True)
         pipe.update(waited, Mux(busy, stepped(waited), 0))
-        pipe.update(busy, Mux(busy, waited != self._clocks - 2, offered))
+        pipe.update(busy, Mux(busy, waited != last, offered))
         return ~busy
 
     def _deliver(self, pipe: Pipeline, beat: Beat, last: Value | None) -> None:

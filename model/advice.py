@@ -105,8 +105,8 @@ def warn_of_clock(plan: Plan, chip: Chip | None) -> None:
         return
     if needed <= likely:
         way_out = f"Give --clock {at_least(max(needed, _roughly(likely)), '')}."
-    elif spec.interpolate > 1 and plan.spacing == 1:
-        way_out = "Lower --interpolate."
+    elif spec.ratio > 1 and plan.spacing == 1:
+        way_out = f"Lower --{'output-rate' if spec.is_fractional else 'interpolate'}."
     elif spec.fs * spec.channels / spec.lanes > limit:
         way_out = _way_to_widen(spec, likely)
     else:

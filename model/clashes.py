@@ -2,9 +2,13 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import islice
 from typing import Any
 
-from .common.limits import MAX_LANES
+from .common.limits import MAX_LANES, MAX_RATIO, MAX_SMALLER_TERM
+from .common.units import exact_ratio
 
 ONE_FILTER_RATIO = 64
 """A larger change of rate takes a converter, which has several filters."""
@@ -20,9 +24,46 @@ REFUSED_BY = {
 
 def refuse_clashes(spec: Any) -> None:
     _check_band(spec)
-    for clash, reason in [*_lowpass_clashes(spec), *_converter_clashes(spec), *_clashes(spec)]:
+    groups = _lowpass_clashes, _fraction_clashes, _converter_clashes, _clashes
+    for clash, reason in (each for group in groups for each in group(spec)):
         if clash:
             raise ValueError(reason)
+
+
+def _is_within_limits(ratio: Fraction) -> bool:
+    smaller, larger = sorted(ratio.as_integer_ratio())
+    return smaller <= MAX_SMALLER_TERM and larger <= MAX_RATIO
+
+
+def near_rates(spec: Any, ratio: Fraction) -> Iterator[dict[str, Any]]:
+    """Flags for rates near this ratio, the nearest first. Later ones have simpler ratios."""
+    is_up = ratio > 1
+    larger = min(max(ratio, 1 / ratio), MAX_RATIO)
+    terms = range(1, min(MAX_SMALLER_TERM, MAX_RATIO // math.ceil(larger)) + 1)
+    near = {Fraction(way(larger * n), n) for n in terms for way in (math.floor, math.ceil)}
+    # A rounder number has small factors, which a CIC and a FIR can share.
+    near |= {Fraction(round(round(larger), -digits) or 1) for digits in range(1, 7)}
+    for each in sorted(near, key=lambda each: abs(each - larger)):
+        rate = float(Fraction(repr(spec.fs)) * (each if is_up else 1 / each))
+        if exact_ratio(rate, spec.fs) in (each, 1 / each) and _is_within_limits(each):
+            yield {"output_rate": rate}
+        elif each.denominator == 1 and each <= MAX_RATIO:
+            # Its rate has no exact decimal.
+            yield {"interpolate" if is_up else "decimate": int(each)}
+
+
+def rate_flags(flags: dict[str, Any]) -> str:
+    ((name, value),) = flags.items()
+    return f"--{name.replace('_', '-')} {value!r}".removesuffix(".0")
+
+
+def check_ratio(spec: Any, ratio: Fraction) -> None:
+    if not _is_within_limits(ratio):
+        ways = " or ".join(map(rate_flags, islice(near_rates(spec, ratio), 2)))
+        raise ValueError(
+            f"--output-rate is {ratio} of --fs. The smaller of those numbers goes to "
+            f"{MAX_SMALLER_TERM}, and the larger to {MAX_RATIO}: the nearest are {ways}"
+        )
 
 
 def _check_band(spec: Any) -> None:
@@ -33,7 +74,7 @@ def _check_band(spec: Any) -> None:
     if low >= high:
         fault = "empty" if low == high else "upside down"
         raise ValueError(f"{band} is {fault}: give LOW:HIGH")
-    if spec.carrier is not None or (spec.complex_input and spec.interpolate > 1):
+    if spec.carrier is not None or (spec.complex_input and (spec.ratio > 1 or spec.is_fractional)):
         if max(-low, high) < spec.fs / 2:
             return
         way_out = "give --fs" if spec.fs == 1 else "it is relative to the carrier"
@@ -84,10 +125,10 @@ def fast_lanes(spec: Any) -> int:
 
     An up-converter has the fewest that keep up at `--clock` and divide its ratio.
     """
-    ratio = spec.interpolate
+    ratio = spec.ratio.numerator if spec.ratio > 1 else 1
     if spec.channel_lanes > 1 or spec.channels > 1 or not (spec.clock and spec.has_rate):
         return spec.channel_lanes * (ratio if spec.channel_lanes > 1 else 1)
-    least = math.ceil(spec.high_rate / spec.clock * (1 - 1e-12))
+    least = math.ceil(max(spec.high_rate, spec.fs) / spec.clock * (1 - 1e-12))
     return next((lanes for lanes in range(least, MAX_LANES + 1) if ratio % lanes == 0), 1)
 
 
@@ -108,7 +149,9 @@ def _lowpass_clashes(spec: Any) -> list[tuple[object, str]]:
     return [(clash, f"--lowpass {reason}") for clash, reason in (
         (not spec.detects,
          "filters a detector: give --output envelope, log-envelope, phase, frequency or polar"),
-        (spec.interpolate > 1, "cannot go with --interpolate: give one change of rate"),
+        (spec.ratio > 1, "cannot go with --interpolate, or any rate above --fs: give one change"),
+        (spec.is_fractional and spec.output in ("phase", "polar"),
+         "needs a whole ratio for a phase, whose turns must come out exactly: give --decimate"),
         (2 * spec.lowpass >= spec.output_rate,
          f"must be below half the output's rate of {spec.output_rate:.10g}: lower it, or give "
          + ("--fs" if spec.fs == 1 and spec.lowpass > 1 else "a smaller --decimate")),
@@ -123,16 +166,36 @@ def _lowpass_clashes(spec: Any) -> list[tuple[object, str]]:
     # fmt: on
 
 
+def _fraction_clashes(spec: Any) -> list[tuple[object, str]]:
+    if not spec.is_fractional:
+        return []
+    # fmt: off
+    return [(clash, f"--output-rate, at {spec.ratio} of --fs, {reason}") for clash, reason in (
+        (spec.packets,
+         "cannot go with --packets or --dma, as a packet would not end on an output: give a whole "
+         "ratio, or frame the output yourself"),
+        (spec.ratio > 1 and spec.channel_lanes > 1,
+         "takes one sample of a channel per clock at most, so --lanes need --channels"),
+        (spec.ratio * spec.channel_lanes > 1 > spec.ratio,
+         f"gives no lanes, so with {spec.lanes} --lanes it must be under fs/{spec.lanes}"),
+        (spec.band and not spec.lowpass and spec.band[1] - spec.band[0] >= spec.output_rate,
+         "is less than the width of --band, which would alias onto itself: narrow it"),
+    )]
+    # fmt: on
+
+
 def _converter_clashes(spec: Any) -> list[tuple[object, str]]:
     has_carrier = spec.carrier is not None
     what = "--carrier" if has_carrier else f"--interpolate {spec.interpolate}, in stages,"
+    what = f"--output-rate, at {spec.ratio} of --fs," if spec.is_fractional else what
     low = spec.band[0] if spec.band else 1
     obstacles = converter_obstacles(spec) if spec.needs_chain else []
     first, last = spec.input_band or (1, 2)
     # fmt: off
     return [
-        (has_carrier and spec.interpolate > 1,
-         "--carrier moves a band down, and --interpolate up: with that, the carrier is --shift"),
+        (has_carrier and spec.ratio > 1,
+         "--carrier moves a band down, and --interpolate or a higher --output-rate up: with those, "
+         "the carrier is --shift"),
         *((clash, f"{what} {why}") for clash, why in obstacles),
         (spec.decimate > ONE_FILTER_RATIO and not (has_carrier or spec.lowpass),
          f"--decimate above {ONE_FILTER_RATIO} needs --carrier or --lowpass; --carrier 0 only "
@@ -154,6 +217,7 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
     given = {f.name: getattr(spec, f.name) != f.default for f in dataclasses.fields(spec)}
     given |= {"lanes": spec.channel_lanes > 1, f"arch {spec.arch}": True}
     implied = ", which --interpolate implies" if spec.interpolate > 1 else ""
+    implied = ", which --output-rate implies" if spec.is_fractional else implied
     implied = ", which --carrier implies" if spec.carrier is not None else implied
     width = spec.band[1] - spec.band[0] if spec.band else 0
     has_sides = spec.complex_input or spec.carrier is not None
@@ -201,7 +265,7 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
         (spec.reload and spec.arch == "shift-add",
          "--reload is not supported with --arch shift-add, whose taps are wiring: "
          "use parallel or serial"),
-        (spec.output == "real" and not (spec.mixes or has_sides),
+        (spec.output == "real" and not (spec.mixes or has_sides or spec.is_fractional),
          "--output real needs --shift, --tunable, --angle, --carrier or --complex-input: "
          "without one it is just the input"),
         (given["mixer"] and not spec.mixes, "--mixer goes with --shift, --tunable or --angle"),
@@ -240,7 +304,7 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
          "--dc-block is not supported with --packets and --filter fft: a whole block leaves "
          "no clock in which to restart it"),
         (abs(spec.shift or 0) > spec.high_rate / 2,
-         f"--shift must be within {'fs/2' if spec.interpolate == 1 else 'half the output rate'}"
+         f"--shift must be within {'fs/2' if spec.high_rate == spec.fs else 'half the output rate'}"
          f" = {spec.high_rate / 2:.10g} of zero; is --fs given?"),
         ((spec.transition or spec.stopband) and spec.filter != "bandpass",
          "--transition and --stopband go with --filter bandpass"),

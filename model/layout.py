@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import count, repeat
 from typing import Any
 
@@ -17,7 +18,7 @@ from .chip import (
     total_cost,
     worth,
 )
-from .core.design import Design, lone_filter
+from .core.design import Design, fraction_of, lone_filter, uneven_ratio
 from .core.plan import Plan
 from .filters.architecture import Architecture, Options
 from .filters.filter import Filter
@@ -50,9 +51,18 @@ def clocks_per_beat(spec: Spec, clock: float | None) -> int | None:
     return math.floor(clock * spec.lanes / (spec.fs * spec.channels) * (1 + 1e-12))
 
 
+def paced_clocks(design: Design, clock: float | None) -> int | None:
+    """The most `clocks_per_beat` that keep up. An uneven pace makes up for its longer waits."""
+    ratio = uneven_ratio(design)
+    clocks = clocks_per_beat(design.spec, clock and clock / ratio)
+    return clocks and clocks * math.ceil(ratio)
+
+
 def output_beats(design: Design) -> int:
     """The most output beats that answer one input beat."""
-    return math.ceil(design.ratio * design.takes.lanes / design.gives.lanes)
+    fraction = max(fraction_of(design), Fraction(1))
+    most = design.ratio / fraction * math.ceil(fraction)
+    return math.ceil(most * design.takes.lanes / design.gives.lanes)
 
 
 def clock_rate(design: Design, pipeline: int, chip: Chip) -> float:
@@ -77,7 +87,7 @@ def lay_out(
     `work` bounds the search for an adder graph, and `clock` stands in for the known one.
     """
     spec = design.spec
-    clocks = clocks_per_beat(spec, clock or known_clock(spec, chip))
+    clocks = paced_clocks(design, clock or known_clock(spec, chip))
     if not lone_filter(design):
         # Filters in a row are sized for the clocks that each has, and an output takes one at least.
         if spec.arch == "parallel" and not spec.clock:

@@ -6,7 +6,7 @@ from .advice import advice, lanes_for, warn_of_clock
 from .chip import DSP_WORTH, Chip, worth
 from .common.progress import log, step
 from .common.units import at_least, plural, with_prefix
-from .core.design import Design, lone_filter
+from .core.design import Design, lone_filter, uneven_ratio
 from .core.plan import Plan
 from .filters.architecture import GRAPH_WORK
 from .filters.kinds import ARCHITECTURES
@@ -17,9 +17,11 @@ from .layout import (
     known_clock,
     lay_out,
     output_beats,
+    paced_clocks,
     planned_clock,
     shortfalls,
 )
+from .stages.timing import Pacing
 
 
 def plan(design: Design, chip: Chip | None = None) -> Plan:
@@ -65,12 +67,15 @@ def sketch(design: Design, chip: Chip | None, hasty: bool = False) -> Plan:
     `hasty` does not unroll a long filter that has many clocks to spare: that takes seconds.
     """
     spec = design.spec
-    clocks = clocks_per_beat(spec, spec.clock)
+    clocks = paced_clocks(design, spec.clock)
     if clocks is not None and clocks < output_beats(design) > 1:
-        needed = at_least(spec.fs * spec.scan_beats * output_beats(design), "")
+        pace = Pacing(output_beats(design), uneven_ratio(design)).mean
+        what = "this --output-rate" if spec.is_fractional else f"--interpolate {spec.interpolate}"
         raise ValueError(
-            f"a core gives one beat per clock at most, so --interpolate {spec.interpolate} needs "
-            f"--clock {needed} or more"
+            f"a core gives one beat per clock at most, so {what} needs --clock "
+            f"{at_least(spec.fs * spec.scan_beats * pace, '')} or more"
+            + ", or tready to pace its input"
+            * (spec.is_fractional and not spec.backpressure)
         )
     if clocks is not None and clocks < 1:
         assert spec.clock

@@ -5,10 +5,11 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from .clashes import REFUSED_BY, is_up_in_stages, refuse_clashes
+from .clashes import REFUSED_BY, check_ratio, is_up_in_stages, refuse_clashes
 from .common.legacy import LegacySpec
 from .common.limits import MAX_LANES, MAX_PIPELINE, MAX_RATIO, MAX_TAPS
 from .common.names import module_name, suggestion
@@ -25,7 +26,7 @@ from .common.options import (
     text,
     whole,
 )
-from .common.units import parse_frequency
+from .common.units import exact_ratio, parse_frequency
 
 MAX_REJECTION_DB = 160
 DEFAULT_REJECTION_DB = 60.0
@@ -49,6 +50,10 @@ HEADINGS = (
     READING := "how your own taps are read",
     JOINING := "how it joins your design",
 )
+
+
+class _Implied(float):
+    """An `output_rate` that follows from the other flags, and so changes when they do."""
 
 
 def _tap_source(value: Any) -> str | tuple[Any, ...]:
@@ -191,9 +196,14 @@ class Spec(LegacySpec):
         "add registers that correct the gain and the phase of a complex input's Q")
     dma: bool = option(False, switch, HARDWARE, JOINING, "",
         "pad tdata to a power of two of bytes, and add tkeep; implies --packets pass")
+
+    output_rate: float = option(None, positive_frequency, FILTER, COMES_OUT, "HZ",
+        "any exact rate for the output, in place of --decimate or --interpolate")
     # fmt: on
 
     def __post_init__(self) -> None:
+        if isinstance(self.output_rate, _Implied):
+            object.__setattr__(self, "output_rate", None)
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
@@ -201,13 +211,39 @@ class Spec(LegacySpec):
                     object.__setattr__(self, field.name, field.metadata["read"](value))
                 except ValueError as error:
                     raise ValueError(f"{flag_name(field.name)} {error}") from None
-        if (self.interpolate > 1 or self.carrier is not None) and self.filter == "hilbert":
+        self._settle_rate()
+        needs_band_pass = self.interpolate > 1 or self.carrier is not None or self.is_fractional
+        if needs_band_pass and self.filter == "hilbert":
             object.__setattr__(self, "filter", "bandpass")
         if self.dma and self.packets is None:
             object.__setattr__(self, "packets", "pass")
         if vars(self)["fraction_bits"] is None:
             object.__setattr__(self, "fraction_bits", self._gained_bits)
         refuse_clashes(self)
+
+    def _settle_rate(self) -> None:
+        """A whole ratio becomes `decimate` or `interpolate`. Any other leaves both at 1."""
+        asked = vars(self)["output_rate"]
+        if asked not in (None, self.fs * self.interpolate / self.decimate):
+            if self.decimate * self.interpolate > 1:
+                raise ValueError("give --output-rate, or --decimate or --interpolate, not both")
+            ratio = exact_ratio(asked, self.fs)
+            check_ratio(self, ratio)
+            if 1 not in ratio.as_integer_ratio():
+                return
+            vars(self).update(interpolate=ratio.numerator, decimate=ratio.denominator)
+        vars(self)["output_rate"] = _Implied(self.fs * self.interpolate / self.decimate)
+
+    @property
+    def is_fractional(self) -> bool:
+        """Whether neither of the input's and the output's rates is a multiple of the other."""
+        return not isinstance(self.output_rate, _Implied)
+
+    @property
+    def ratio(self) -> Fraction:
+        """The output's rate divided by the input's, exactly."""
+        whole = Fraction(self.interpolate, self.decimate)
+        return exact_ratio(self.output_rate, self.fs) if self.is_fractional else whole
 
     @property
     def _gained_bits(self) -> int:
@@ -224,7 +260,7 @@ class Spec(LegacySpec):
     @property
     def needs_chain(self) -> bool:
         """Whether the flags need a down- or up-converter, as one Hilbert filter cannot do."""
-        return self.carrier is not None or is_up_in_stages(self)
+        return self.carrier is not None or self.is_fractional or is_up_in_stages(self)
 
     @property
     def band_is_signed(self) -> bool:
@@ -280,12 +316,11 @@ class Spec(LegacySpec):
 
     @property
     def high_rate(self) -> float:
-        """`fs` times `interpolate`, in Hz. The taps and a tuning word refer to this rate."""
-        return self.fs * self.interpolate
+        """`fs` times `interpolate`, or a fractional ratio's `output_rate`, in Hz.
 
-    @property
-    def output_rate(self) -> float:
-        return self.high_rate / self.decimate
+        One filter's taps, and the tuning word of a shift, refer to this rate.
+        """
+        return self.output_rate if self.is_fractional else self.fs * self.interpolate
 
     @property
     def mixes(self) -> bool:
@@ -362,6 +397,8 @@ class Spec(LegacySpec):
         changed = {field.name: value for field, value in values if value != field.default}
         if self.fraction_bits == self._gained_bits:
             del changed["fraction_bits"]
+        if not self.is_fractional:
+            del changed["output_rate"]
         for key in ("coeffs", "i_coeffs", "board"):
             if isinstance(changed.get(key), str):
                 changed[key] = Path(changed[key]).name

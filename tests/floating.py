@@ -1,8 +1,10 @@
 """A core's linear stages in floating point, with a perfect oscillator and no rounding."""
 
+import math
+
 import numpy as np
 from hilbertgen.model import compute
-from scipy.signal import fftconvolve, lfilter
+from scipy.signal import fftconvolve, lfilter, upfirdn
 
 
 def _turned(signal, stage, direction):
@@ -12,7 +14,9 @@ def _turned(signal, stage, direction):
 
 
 def _filtered(signal, taps, stage):
-    stuffed = np.kron(signal, np.eye(stage.ratio.numerator)[0])
+    if min(up_and_down := stage.ratio.as_integer_ratio()) > 1:
+        return upfirdn(taps, signal, *up_and_down)[: math.ceil(len(signal) * stage.ratio)]
+    stuffed = np.kron(signal, np.eye(1, stage.ratio.numerator)[0])
     return fftconvolve(stuffed, taps)[: len(stuffed) : stage.ratio.denominator]
 
 
@@ -35,7 +39,7 @@ def in_floats(stages, signal, trims=(0, 0)):
             signal = signal + 1j * (trims[0] * signal.imag + trims[1] * signal.real)
         elif stage.kind == "carrier":
             signal = _turned(signal, stage, -1) * stage.gain
-        elif stage.kind in ("fir", "short-fir"):
+        elif stage.kind in ("fir", "short-fir", "fractional-fir"):
             taps = np.array(stage.i_coefficients) + 1j * np.array(stage.coefficients)
             signal = _filtered(signal, taps / 2.0**stage.coefficient_shift, stage)
         elif stage.kind.startswith("cic"):

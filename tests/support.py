@@ -96,3 +96,27 @@ def fast_converter(seed):
     for extra in rng.sample(extras, 2):
         fields |= extra
     return fields
+
+
+def fractional_converter(seed):
+    """The flags of a converter whose ratio is no whole number."""
+    rng = Random(seed)
+    ratio = rng.choice([(3, 2), (5, 4), (7, 3), (25, 6), (16, 15), (75, 2), (49, 40), (125, 3)])
+    is_up = rng.random() < 0.5
+    fs, rate = (240 * n for n in (ratio[::-1] if is_up else ratio))
+    low, high = rng.choice([(-0.3, 0.3), (-0.1, 0.25), (0.08, 0.3), (0.05, 0.15)])
+    slow = min(fs, rate)
+    fields = {"fs": fs, "output_rate": rate, "band": (low * slow, high * slow)}
+    fields |= {"complex_input": low < 0 or rng.random() < 0.3, "input_bits": rng.choice([8, 14])}
+    fields |= {"rejection": rng.choice([35, 50, 70]), "channels": rng.choice([1, 1, 1, 2, 3])}
+    fields |= {"device": rng.choice([None, "xc7", "ecp5-85k", "ice40-up5k"])}
+    fields["clock"] = max(fs, rate) * fields["channels"] * rng.choice([1, 1, 2, 7])
+    if not is_up and rng.random() < 0.6:
+        fields["carrier"] = rng.choice([0.25, 0.2317]) * fs
+        fields["complex_input"] |= high * slow > 0.2 * fs
+    extras = [{"tunable": True}] * 3 + [{"shift": 0.033 * slow}, {"rounding": "truncate"}]
+    extras += [{"output": "real", "shift": 0.1 * slow}, {"arch": "shift-add"}, {"fraction_bits": 2}]
+    extras += [{"backpressure": False, "clock": 2 * fields["clock"]}, {}, {}]
+    for extra in rng.sample(extras, 2):
+        fields |= extra
+    return fields

@@ -16,7 +16,7 @@ from ..primitives.delay_line import DelayLines
 from ..primitives.memory import ram, read
 from ..primitives.multiply import multiplied, multiplied_in_logic
 from ..primitives.pipeline import Beat, Pipeline
-from ..primitives.pulse import Pulse
+from ..primitives.pulse import Pulse, has_extra_output
 from ..primitives.repeat import repeated
 from ..primitives.serial import round_count
 from ..stages.stage import Context, builds
@@ -25,10 +25,10 @@ from ..stages.stage import Context, builds
 @builds(Transposed)
 def transposed_filter(pipe: Pipeline, beat: Beat, built: Transposed, context: Context) -> Beat:
     fir = built.stage
-    spacing = context.pace.spacing // fir.interpolate
+    spacing = context.pace.spacing // built.repeats
     with pipe.copy("fir_"):
-        if fir.interpolate > 1:
-            beat = repeated(pipe, beat, fir.channels, fir.interpolate, spacing)
+        if built.repeats > 1:
+            beat = repeated(pipe, beat, fir.channels, fir.ratio, spacing)
         return _Transposed(pipe, beat, built, spacing).build()
 
 
@@ -49,6 +49,7 @@ class _Transposed:
         pipe.update(self.active, beat.valid | (self.active & ~beat_ends))
         _, scan_ends = round_count(pipe, fir.channels, "channel", beat_ends)
         self.phase, phases_end = round_count(pipe, built.phases, "phase", scan_ends)
+        self.scan_ends = scan_ends
         self.row = self._row(sum_ends, beat_ends, scan_ends, phases_end)
         bits = fir.input_bits
         word = self.pulse.carry(Cat(*(resized(x, bits) for x in beat.lanes[0])), OPERAND_CLOCK)
@@ -142,10 +143,14 @@ class _Transposed:
             self.place == 0 if is_deep and built.groups > 1 else Const(1), "is_bottom"
         )
         # The sums move up with the sample that follows an output.
-        self.shifts = self._late(self.phase == 1 if fir.decimate > 1 else Const(1), "shifts")
-        starts = self.pulse.after(1)
-        if fir.decimate > 1:
-            starts = starts & (self.phase == 0)
+        starts, follows_output = self.pulse.after(1), Const(1)
+        if fir.ratio < 1 and fir.is_fractional:
+            gives_output = has_extra_output(pipe, fir.ratio, self.scan_ends, "output")
+            follows_output = pipe.update(Signal(name="gave_output"), gives_output, self.scan_ends)
+            starts = starts & gives_output
+        elif fir.ratio < 1:
+            starts, follows_output = starts & (self.phase == 0), self.phase == 1
+        self.shifts = self._late(follows_output, "shifts")
         kept = Pulse(pipe, starts, built.steps, "output")
         words = []
         if built.is_shared:
@@ -172,7 +177,7 @@ class _Transposed:
         for group in reversed(range(built.groups)):
             label = f"{name}{group}"
             total = Signal(self.shape, name=pipe.prefixed(label))
-            is_read_whole = self.fir.decimate > 1 or group > 0
+            is_read_whole = self.fir.ratio < 1 or group > 0
             depths = [length - outputs] * (built.depth > 1) + [length] * is_read_whole
             found = lines.tapped(bits_of(total), label, {depth: {} for depth in depths})
             own, above = (

@@ -1,5 +1,6 @@
 """What an integrator needs beside the core: templates, a FuseSoC file, and a bench with vectors."""
 
+import math
 import re
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...model.common.names import vhdl_name
 from ...model.core import stimulus
-from ...model.core.design import lone_filter
+from ...model.core.design import input_scans, lone_filter
 from ...model.core.golden import Model
 from ...model.core.plan import Plan
 from ...model.core.registers import writable
@@ -81,12 +82,13 @@ def _samples(plan: Plan) -> np.ndarray:
     """Enough to fill the filters and see some outputs, unless a simulator would take too long."""
     design = plan.design
     takes = design.takes
-    least = max(_NOISE_BEATS // design.interpolation, _FEWEST_NOISE_BEATS)
-    scans = (design.memory_samples + 32 * design.decimation) // takes.channel_lanes
-    affordable = min(_MOST_LINES // design.interpolation, _MOST_CLOCKS // plan.clocks_per_beat)
+    outputs = math.ceil(design.ratio)
+    least = max(_NOISE_BEATS // outputs, _FEWEST_NOISE_BEATS)
+    scans = (design.memory_samples + input_scans(design, 32)) // takes.channel_lanes
+    affordable = min(_MOST_LINES // outputs, _MOST_CLOCKS // plan.clocks_per_beat)
     least = least if lone_filter(design) else 2 * plan.schedule.inputs
     unit = plan.frame_samples
-    if least > _MOST_LINES:
+    if least * outputs > _MOST_LINES:
         # So the bench sees little more than the first output of each channel.
         least, unit = takes.scan_beats, takes.scan_beats * takes.lanes
     beats = max(min(scans * takes.scan_beats, affordable), least)

@@ -1,6 +1,8 @@
 """A mark that travels beside a stage, which need know nothing of it."""
 
-from amaranth import Mux, Signal, Value
+from fractions import Fraction
+
+from amaranth import Const, Mux, Signal, Value, signed
 
 from .pipeline import Pipeline
 
@@ -47,10 +49,24 @@ class Pulse:
             taken = min(taken + self._spacing, clocks - 1)
 
 
-def in_a_burst(pipe: Pipeline, start: Value, count: int, spacing: int, name: str) -> Value:
-    """`count` pulses, `spacing` clocks apart, the first in the clock after `start`."""
+def has_extra_output(pipe: Pipeline, ratio: Fraction, scan_ends: Value, name: str) -> Value:
+    """Whether the present scan is answered by `ratio` scans rounded up, and not rounded down."""
+    rest, period = (ratio % 1).as_integer_ratio()
+    if not rest:
+        return Const(0)
+    credit = Signal(signed(period.bit_length() + 1), name=f"{name}_credit", init=-rest)
+    return pipe.update(credit, credit + Mux(credit[-1], period - rest, -rest), when=scan_ends)[-1]
+
+
+def in_a_burst(
+    pipe: Pipeline, start: Value, count: int, spacing: int, name: str, last: Value | None = None
+) -> Value:
+    """`count` pulses, `spacing` clocks apart, the first in the clock after `start`.
+
+    Where bursts differ in length, `last` is the number of this one's last pulse, from 0.
+    """
     pulse, again = Signal(name=f"{name}_starts"), Signal(name=f"{name}_goes_on")
     number = Signal(range(count), name=f"{name}_number", reset_less=True)
     pipe.update(number, Mux(start, 0, number + 1), when=start | pulse)
-    pipe.m.d.comb += again.eq(pulse & (number != count - 1))
+    pipe.m.d.comb += again.eq(pulse & (number != (count - 1 if last is None else last)))
     return pipe.update(pulse, start | Pulse(pipe, again, spacing, name).after(spacing - 1))

@@ -1,16 +1,19 @@
 """The shifter's oscillator: a phase for each lane."""
 
+import math
+from fractions import Fraction
 from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Signal, Value
 
-from ...model.core.design import lone_filter
+from ...model.core.design import fraction_of, lone_filter
 from ...model.stages.framing import Framing
 from ...model.stages.shifter import PHASE_BITS, TURN, Shifter
+from ...model.stages.timing import FractionalCadence
 from ..primitives.arithmetic import constants, pick
 from ..primitives.delay_line import DelayLines
 from ..primitives.pipeline import Beat, Pipeline, PortWord
-from ..primitives.pulse import Pulse
+from ..primitives.pulse import Pulse, has_extra_output
 from .stage import Context
 
 
@@ -19,7 +22,7 @@ class Tuning(NamedTuple):
 
     word: PortWord
     entering: Value
-    """High for each beat that enters the core with that word, and that will reach the mixer."""
+    """How many beats enter the core with that word in this clock, and will reach the mixer."""
     most_inside: int
     outputs: int = 1
     """How many beats reach the mixer for each that is counted as entering."""
@@ -78,6 +81,8 @@ def _tuning(pipe: Pipeline, context: Context) -> Tuning:
     in_flight = plan.latency // plan.clocks_per_beat
     if not lone_filter(plan.design) and upstream.inputs == upstream.outputs == 1:
         return Tuning(word, entering, context.elapsed + 2)
+    if any(isinstance(each, FractionalCadence) for each in upstream.cadences):
+        return _tuning_after_fraction(pipe, word, entering, context)
     if upstream.outputs > upstream.inputs:
         scan_ends = pipe.every(upstream.inputs, "tuning_channel", entering)
         return Tuning(word, scan_ends, in_flight + 3, upstream.outputs)
@@ -87,6 +92,25 @@ def _tuning(pipe: Pipeline, context: Context) -> Tuning:
         entering = pipe.kept(entering, at_input, "tuning", restart, at_filter=False)
     waiting = 2 * framing.block + framing.longest_pause + 2 * (plan.burst - 1)
     return Tuning(word, entering, waiting + in_flight + 2)
+
+
+def _tuning_after_fraction(
+    pipe: Pipeline, word: PortWord, entering: Value, context: Context
+) -> Tuning:
+    """Count what the fractional stage will give, with a copy of its pattern at the input."""
+    assert context.plan
+    fraction, channels = fraction_of(context.plan.design), context.framing.scan_beats
+    whole = Fraction(context.upstream.outputs, context.upstream.inputs) / fraction
+    if whole < 1:
+        groups = Framing(channels, whole.denominator)
+        entering = pipe.kept(entering, groups, "tuning", at_filter=False)
+    scan_ends = pipe.every(channels, "tuning_fraction_channel", entering)
+    has_extra = has_extra_output(pipe, fraction, scan_ends, "tuning")
+    most_inside = (context.plan.drain_clocks // context.plan.clocks_per_beat + 3) * 2
+    if fraction < 1:
+        return Tuning(word, entering & has_extra, most_inside + 2 * channels)
+    scans = Mux(scan_ends, Mux(has_extra, math.ceil(fraction), math.floor(fraction)), 0)
+    return Tuning(word, scans, most_inside * math.ceil(fraction), channels * whole.numerator)
 
 
 def _stepped(phase: Signal, step: Value | int, restart: Value | None) -> Value:
@@ -172,7 +196,11 @@ def _takes_effect(pipe: Pipeline, arriving: Value, tuning: Tuning) -> Value:
     """High when the first sample that followed a tuning word arrives."""
     modulus = 1 << tuning.most_inside.bit_length()
     write = tuning.word
-    entered = pipe.counter(modulus, "beats_entered", tuning.entering)
+    if len(tuning.entering) > 1:
+        entered = Signal(range(modulus), name="beats_entered")
+        pipe.update(entered, entered + tuning.entering, when=tuning.entering.any())
+    else:
+        entered = pipe.counter(modulus, "beats_entered", tuning.entering)
     answered = pipe.every(tuning.outputs, "tuning_output", arriving)
     arrived = pipe.counter(modulus, "beats_arrived", answered)
     due = pipe.register(entered + tuning.entering, "tuning_due", entered.shape(), when=write.valid)

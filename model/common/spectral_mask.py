@@ -28,6 +28,15 @@ class Levels(NamedTuple):
     most_gain: float
     """The gains are the extremes over the band."""
 
+    def then(self, other: "Levels") -> "Levels":
+        """Bounds for two filters in a row. Each one's leak may meet the other's most gain."""
+        worst_db = min(
+            one.rejection_db + 20 * math.log10(two.least_gain / two.most_gain)
+            for one, two in ((self, other), (other, self))
+        )
+        least, most = self.least_gain * other.least_gain, self.most_gain * other.most_gain
+        return Levels(worst_db, least, most)
+
 
 class Mask(NamedTuple):
     """Frequencies are in cycles per tap of the main FIR, and rates are multiples of its taps'."""
@@ -46,6 +55,8 @@ class Mask(NamedTuple):
     """The rate and the taps of each."""
     back: int = 1
     """The factor of a second CIC, of the same order, that raises a down-converter's rate again."""
+    most_fall: float = 1
+    """The stopband must fall by 6 dB in each octave from its edge, by up to this factor."""
 
     def interpolating(self, input_rate: float) -> Self:
         """The mask of an up-converter whose input has this rate, in cycles per tap."""
@@ -103,6 +114,9 @@ class Mask(NamedTuple):
         aliases = np.array([wrapped(frequency, 1) + k for k in _NEAREST_ALIASES])
         front = self.front(aliases)
         worst = (front * (self.beyond(aliases, self.span) >= least_apart)).max(axis=0)
+        if self.most_fall > 1:
+            edge = self.half_width + self.transition
+            worst = worst * np.clip(abs(wrapped(frequency, 1)) / edge, 1, self.most_fall)
         if self.short_filters:
             worst = np.maximum(worst, np.interp(wrapped(frequency, 1), *_far_leaks(self)))
         if self.back > 1:

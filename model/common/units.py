@@ -3,6 +3,7 @@
 import math
 import re
 from decimal import ROUND_CEILING, Context
+from fractions import Fraction
 
 Rows = list[tuple[str, str]]
 """(label, text), for terminals, comments and datasheets."""
@@ -27,6 +28,11 @@ def parse_frequency(value: object) -> float:
     if not math.isfinite(hertz):
         raise ValueError(f"must be a frequency such as 48000, 48k or 1.2 MHz, not {value!r:.60}")
     return hertz
+
+
+def exact_ratio(rate: float, other: float) -> Fraction:
+    """The ratio of two rates as they were typed, in decimal."""
+    return Fraction(repr(float(rate))) / Fraction(repr(float(other)))
 
 
 def with_prefix(value: float, unit: str, digits: int = 5) -> str:

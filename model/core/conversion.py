@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.spectral_mask import Levels, Mask
 from ..common.units import Rows, format_frequency, frequency_unit, rounded_down
+from ..filters.fractional import FractionalFir, fraction_mask
 from ..filters.panel import Panel
 from ..filters.resampler import Resampler, ShortFilter
 from ..spec import Spec
@@ -48,16 +49,18 @@ class Conversion:
     """The CIC's slower rate, in Hz."""
     back: Cic | None = None
     """The CIC that raises a down-converter's rate again."""
+    fraction: FractionalFir | None = None
 
     @classmethod
     def of(cls, spec: Spec, stages: Sequence[Stage], streams: Sequence[Stream]) -> Self | None:
         linear = stages[: linear_part(stages, streams)]
         shorts = tuple(stage for stage in linear if isinstance(stage, ShortFilter))
-        if not (fir := first_of((stage for stage in linear if stage not in shorts), Resampler)):
+        if not (fir := next((stage for stage in linear if type(stage) is Resampler), None)):
             return None
         cic, back, *_ = (*(stage for stage in linear if isinstance(stage, Cic)), None, None)
         rate = streams[stages.index(cic)].rate * min(float(cic.ratio), 1) if cic else fir.tap_rate
-        return cls(spec, fir, cic, first_of(linear, Carrier), shorts, rate, back)
+        carrier, fraction = first_of(linear, Carrier), first_of(linear, FractionalFir)
+        return cls(spec, fir, cic, carrier, shorts, rate, back, fraction)
 
     @cached_property
     def mask(self) -> Mask:
@@ -71,7 +74,7 @@ class Conversion:
             short_filters=tuple((round(at), tuple(taps.tolist())) for at, taps in shorts),
             back=self.back.factor if self.back else 1,
         )
-        return mask.interpolating(self.spec.fs / rate) if self.spec.interpolate > 1 else mask
+        return mask.interpolating(self.fir.takes.rate / rate) if self.spec.ratio > 1 else mask
 
     @cached_property
     def _taps(self) -> np.ndarray:
@@ -81,7 +84,12 @@ class Conversion:
 
     @cached_property
     def levels(self) -> Levels:
-        return self.mask.levels(self._taps)
+        main = self.mask.levels(self._taps)
+        if not (step := self.fraction):
+            return main
+        transition = self.fir.transition * self.fir.tap_rate
+        mask = fraction_mask(self.spec.kept_band, transition, step.takes.rate, step.ratio)
+        return main.then(mask.levels(step.complex_taps))
 
     @property
     def rejection_db(self) -> float:
@@ -93,7 +101,7 @@ class Conversion:
 
     def describe(self) -> Rows:
         rows = [("Flatness", f"within {math.ceil(1000 * self.ripple_db) / 1000} dB over the band")]
-        if self.spec.interpolate > 1:
+        if self.spec.ratio > 1:
             return rows
         width = format_frequency(self.fir.transition * self.fir.tap_rate, self.spec.fs)
         down = rounded_down(self.levels.rejection_db)
@@ -137,7 +145,7 @@ class Conversion:
             traces = {"": (x * rate / unit, levels)}
             return Panel(traces, settings | limits, -self.levels.rejection_db)
 
-        what = "image" if spec.interpolate > 1 else "alias"
+        what = "image" if spec.ratio > 1 else "alias"
         down = rounded_down(self.levels.rejection_db)
         close = near[is_near], (gain * mask.droop(near))[is_near]
         title = f"Every {what}: {down} dB down at worst"

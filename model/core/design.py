@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, reduce
-from itertools import accumulate
+from itertools import accumulate, groupby
 from typing import TYPE_CHECKING, Any, final
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..common.legacy import LegacyDesign
 from ..common.response import Band
 from ..common.words import Range, word_range
 from ..filters.filter import Filter
+from ..filters.fractional import FractionalFir
 from ..filters.panel import Panel
 from ..filters.path_filter import PathFilter
 from ..spec import Spec
@@ -75,7 +76,7 @@ class Design(LegacyDesign):
         for stage, takes in zip(self.stages, self.streams, strict=False):
             if isinstance(stage, Filter) and stage.takes != takes:
                 raise ValueError(f"a {stage.kind} filter does not take what the stage before gives")
-        asked = Fraction(self.spec.interpolate, self.spec.decimate)
+        asked = self.spec.ratio
         if self.ratio != asked:
             raise ValueError(
                 f"the stages change the rate by {self.ratio}, and the flags by {asked}"
@@ -195,12 +196,14 @@ class Design(LegacyDesign):
 
         Both count all channels. With `before`, it counts those that enter the stage of that index.
         """
-        ratio = self.ratios[-1 if before is None else before]
         channels = self.takes.channels
-        groups, rest = divmod(samples, channels * ratio.denominator)
-        if ratio.numerator > 1:
-            return groups * channels * ratio.numerator
-        return groups * channels + min(rest, channels)
+        for ratio in ratio_steps(self.stages[:before]):
+            scans, rest = divmod(samples, channels)
+            answered = math.ceil(scans * ratio)
+            # Where the rate does not rise, a scan that is kept is answered as it comes.
+            is_answered = ratio <= 1 and math.ceil((scans + 1) * ratio) > answered
+            samples = answered * channels + rest * is_answered
+        return samples
 
     @cached_property
     def framing(self) -> Framing:
@@ -404,6 +407,27 @@ def lone_filter(design: Design) -> PathFilter | None:
     """The design's Hilbert filter, if it has no other filter. A converter's FIR is not one."""
     first, *others = design.filters
     return first if isinstance(first, PathFilter) and not others else None
+
+
+def ratio_steps(stages: Sequence[Stage]) -> list[Fraction]:
+    """The changes of rate in order: any fractional one, and the whole ones on either side of it."""
+    runs = groupby((stage.ratio for stage in stages), lambda r: 1 in r.as_integer_ratio())
+    return [math.prod(run, start=Fraction(1)) for _, run in runs]
+
+
+def fraction_of(design: Design) -> Fraction:
+    """The ratio of its fractional stage, or 1."""
+    return stage.ratio if (stage := first_of(design.stages, FractionalFir)) else Fraction(1)
+
+
+def uneven_ratio(design: Design) -> Fraction:
+    """The fraction by which `tready` paces the input, or 1 if its pace is even."""
+    return max(fraction_of(design), Fraction(1)) if design.spec.backpressure else Fraction(1)
+
+
+def input_scans(design: Design, outputs: int) -> int:
+    """How many samples of a channel go in while that many come out; at least as many."""
+    return outputs * math.ceil(1 / design.ratio)
 
 
 def reload_words(design: Design) -> int:

@@ -28,12 +28,13 @@ def mirror_db(design: Design) -> float | None:
 
 def images(design: Design) -> Rows:
     """The summary's row for an interpolator."""
-    if design.interpolation == 1:
+    if design.ratio <= 1:
         return []
     sides = 2 if design.conversion is None or design.conversion.mask.mirrors else 1
     count = sides * design.interpolation - 1
+    which = f"all {count} images" if count > 1 else "the image"
     text = (
-        f"the rejection holds for {f'all {count} images' if count > 1 else 'the image'} of the band"
+        f"the rejection holds for {'every image' if design.decimation > 1 else which} of the band"
     )
     if design.spec.gives_real and design.rejection_db:
         both = rounded_down(design.rejection_db - TWICE_DB)

@@ -14,8 +14,8 @@ from ..filters.architecture import Architecture, Options
 from ..filters.filter import Filter
 from ..filters.kinds import restored
 from ..stages.stage import Hardware, PlainStage, Register, SettingsPort, Stage
-from ..stages.timing import Cadence, Pace, Schedule
-from .design import Design
+from ..stages.timing import Cadence, Pace, Pacing, Schedule
+from .design import Design, uneven_ratio
 from .registers import registers_of
 
 DEEP_PIPELINE = 3
@@ -177,7 +177,9 @@ class Plan(LegacyPlan):
     @property
     def drain_clocks(self) -> int:
         """The most clocks from the last input beat to the last output beat, with no stall."""
-        pause = self.design.framing.longest_pause * self.clocks_per_beat
+        # At a fractional ratio, a period's last burst is not its longest.
+        beats = self.design.takes.scan_beats * self.design.spec.is_fractional
+        pause = (self.design.framing.longest_pause + beats) * self.clocks_per_beat
         return pause + self.pipeline_clocks + self.schedule.source(self.schedule.outputs - 1)[1]
 
     @property
@@ -194,7 +196,7 @@ class Plan(LegacyPlan):
     @property
     def samples_per_clock(self) -> float:
         """The most input samples that the core takes per clock, counting all channels."""
-        return self.design.takes.lanes / self.clocks_per_beat
+        return float(self.design.takes.lanes / pacing_of(self).mean)
 
     @property
     def clock_needed(self) -> float | None:
@@ -292,6 +294,10 @@ class Plan(LegacyPlan):
     i_graph = property(lambda self: (g := self._stored("i_graph")) and Graph.from_json(g))
     level_graphs = property(lambda s: tuple(map(Graph.from_json, s._stored("level_graphs", ()))))
     splits_pairs = property(lambda self: self._stored("splits_pairs", False))
+
+
+def pacing_of(plan: Plan) -> Pacing:
+    return Pacing(plan.clocks_per_beat, uneven_ratio(plan.design), plan.design.takes.scan_beats)
 
 
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:

@@ -102,6 +102,11 @@ def shifts_by_quarters(spec: Spec) -> bool:
     return QuarterTurns(cycle=cycle_of(spec), angle=_shifter_angle(spec)).is_in_quarters
 
 
+def shift_rate_name(spec: Spec) -> str:
+    """The rate that the step of a shift refers to."""
+    return f"{spec.ratio} fs" if spec.high_rate != spec.fs else "fs"
+
+
 def shifter(spec: Spec, takes: Stream) -> list[Shifter]:
     if not spec.mixes:
         return []
@@ -115,7 +120,7 @@ def shifter(spec: Spec, takes: Stream) -> list[Shifter]:
         "step": phase_step((spec.shift or 0) / spec.high_rate),
         "angle": _shifter_angle(spec),
         "decimate": spec.decimate,
-        "rate_name": f"{spec.interpolate} fs" if spec.interpolate > 1 else "fs",
+        "rate_name": shift_rate_name(spec),
         "parts": {"real": (0,), "q": (1,)}.get(spec.output, (0, 1)),
         "tunable": spec.tunes_shift,
         "has_registers": spec.tunes_shift and spec.has_registers,

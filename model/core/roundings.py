@@ -7,6 +7,7 @@ an LSB high, at any frequency. So each is taken to lie where the filters after i
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple, Self
@@ -70,6 +71,13 @@ class Link(NamedTuple):
     """That of a CIC decimator."""
 
     @classmethod
+    def of_fir(cls, taps: np.ndarray, ratio: Fraction) -> Self:
+        """`taps` have the scale of the signal. A fractional step counts only by its most gain."""
+        if 1 in ratio.as_integer_ratio():
+            return cls(taps, ratio.numerator * ratio.denominator)
+        return cls(np.array([ErrorGains(taps, ratio.numerator).after(0)]), 1)
+
+    @classmethod
     def of_cic(cls, gain: float, factor: int, order: int) -> Self:
         """An interpolator's `order` is given as 0: no error gains more in it than 0 Hz does."""
         return cls(np.array([gain]), factor if order else 1, order)
@@ -92,7 +100,7 @@ def error_gains(links: Sequence[Link]) -> list[ErrorGains]:
 
 def _link(stage: Resampler | Cic) -> Link:
     if isinstance(stage, Resampler):
-        return Link(stage.complex_taps, stage.decimate * stage.interpolate)
+        return Link.of_fir(stage.complex_taps, stage.ratio)
     return Link.of_cic(stage.gain, stage.factor, stage.order * isinstance(stage, CicDecimator))
 
 

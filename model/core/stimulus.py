@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .design import Design, lone_filter
+from .design import Design, input_scans, lone_filter
 
 _TIE_SEARCH_PRODUCTS = 1 << 24
 
@@ -52,7 +52,7 @@ def full_scale(design: Design) -> np.ndarray:
     kernels = design.main_filter.worst_kernels
     runs = [np.where(kernel[::-1] * sign > 0, high, low) for kernel in kernels for sign in (1, -1)]
     # Each peak falls on an output that decimation keeps, where the delay is left in.
-    every = max(design.decimation, 2)
+    every = max(input_scans(design, 1), 2)
     return np.concatenate([np.pad(run, ((1 - len(run)) % every, every - 1)) for run in runs])
 
 

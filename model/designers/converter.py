@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from itertools import islice, product
+from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 from ..chip import Chip, worth
@@ -32,7 +34,8 @@ from ..spec import Spec
 from ..stages.carrier import Carrier
 from ..stages.stage import first_of
 from ..stages.stream import Stream
-from .compensator import LONG_TAPS, Rounded
+from .compensator import LONG_TAPS
+from .fractions import with_ratio
 from .resampling import Resampling, Split
 from .variants import cheapest
 from .word_sizes import Sizing
@@ -49,7 +52,7 @@ def design_converter(spec: Spec, chip: Chip | None, headroom_bits: int = 0) -> D
     if spec.output == "sidebands":
         # Both are given. The taps keep the upper, and their conjugates the lower.
         spec = replace(spec, sideband="upper")
-    job = replace(conversion_job(spec), headroom_bits=headroom_bits)
+    unsplit = replace(conversion_job(spec), headroom_bits=headroom_bits)
 
     def build(sizing: Sizing, variants: Sequence[str]) -> Chain:
         chain = converting(spec, sizing)
@@ -58,15 +61,16 @@ def design_converter(spec: Spec, chip: Chip | None, headroom_bits: int = 0) -> D
         return chain
 
     search = Search(spec, build, chip)
-    plain = search.plainest(job.splits()) if job.lanes == 1 else None
-    if plain and search.plan(plain).multipliers == 1:
-        return plain
-    forms = [*job.chains(), *(job.splits() if job.lanes > 1 else ())]
-    if not job.is_up and job.lanes == spec.scan_beats == 1:
-        forms += job.detours()
-    if made := search.cheapest(search.sketches(forms), plain) or plain:
-        return made
-    raise ValueError(out_of_reach(spec, job))
+    for job in search.ranked(with_ratio(unsplit, spec.ratio)):
+        plain = search.plainest(job.splits()) if job.lanes == 1 else None
+        if plain and search.plan(plain).multipliers == len(plain.filters):
+            return plain
+        forms = [*job.chains(), *(job.splits() if job.lanes > 1 else ())]
+        if not (job.is_up or spec.is_fractional) and job.lanes == spec.scan_beats == 1:
+            forms += job.detours()
+        if made := search.cheapest(search.sketches(forms), plain) or plain:
+            return made
+    raise ValueError(out_of_reach(spec, unsplit, spec.ratio))
 
 
 class Search(NamedTuple):
@@ -84,14 +88,21 @@ class Search(NamedTuple):
         assert plan.estimate
         return not is_estimated_to_fit(plan, self.chip), share * worth(plan.estimate)
 
-    def _made(self, split: Split, taps: Rounded, variants: Sequence[str] = ()) -> Design:
-        return design_from_stages(self.spec, self.build(Sizing(split, taps), variants).stages)
+    def _made(self, sizing: Sizing, variants: Sequence[str] = ()) -> Design:
+        return design_from_stages(self.spec, self.build(sizing, variants).stages)
+
+    def ranked(self, jobs: Iterable[Resampling]) -> list[Resampling]:
+        """Where a ratio can be parted in several ways, those that can be done, cheapest first."""
+        if len(jobs := list(jobs)) < 2:
+            return jobs
+        sketches = (each for job in jobs for each in islice(self.sketches(job.splits()), 4))
+        return list(dict.fromkeys(split.job for _, split in sorted(sketches, key=itemgetter(0))))
 
     def sketches(self, splits: Iterable[Split]) -> Iterator[tuple[tuple[bool, float], Split]]:
         for split in splits:
             with suppress(*[ValueError] * split.is_optional):
                 if taps := split.sketched():
-                    yield self._price(self._made(split, taps)), split
+                    yield self._price(self._made(Sizing(split, taps, is_sketch=True))), split
 
     def plainest(self, splits: Iterable[Split]) -> Design | None:
         return self.cheapest(islice(self.sketches(splits), _SPLITS_PRICED))
@@ -101,7 +112,7 @@ class Search(NamedTuple):
     ) -> Design | None:
         """The best design. With a `rival`, it must have the same ports and be clearly smaller."""
         limit = self._price(rival, _CLEARLY_SMALLER) if rival else (True, math.inf)
-        ranked = sorted(sketches, key=lambda each: each[0])
+        ranked = sorted(sketches, key=itemgetter(0))
         hopeful = (split for price, split in ranked if price < limit)
         designs = filter(None, (list(self._designs(split, rival)) for split in hopeful))
         options = next(designs, [])
@@ -114,11 +125,12 @@ class Search(NamedTuple):
         for taps in split.designs():
             with suppress(*[ValueError] * split.is_optional):
                 form = split
-                if rival and (spare := rival.full_bits - self._made(split, taps).full_bits) > 0:
+                spare = rival.full_bits - self._made(Sizing(split, taps)).full_bits if rival else 0
+                if spare > 0:
                     job = replace(split.job, headroom_bits=split.job.headroom_bits + spare)
                     form = replace(split, job=job)
                 offers = product(*self.build(Sizing(form, taps), ()).variants_on_offer)
-                options = [self._made(form, taps, variants) for variants in offers]
+                options = [self._made(Sizing(form, taps), variants) for variants in offers]
                 made = cheapest(options, self.spec.arch, self.chip)
                 is_sound = not split.is_optional or _meets(made, split.job.goal_db)
                 if is_sound and _bytes(made) == _bytes(rival or made):
@@ -198,22 +210,19 @@ def _carrier(spec: Spec, takes: Stream) -> Carrier | None:
     return unsized_carrier(spec, takes).with_spurs_below(_goal_db(spec) + _SPUR_ROOM_DB)
 
 
-def conversion_job(spec: Spec, decimate: int | None = None) -> Resampling:
-    """What the filters must do. `decimate` stands in for the flag, if they do only a part of it."""
-    decimate = decimate or spec.decimate
+def conversion_job(spec: Spec) -> Resampling:
+    """What the filters must do, but for the ratio."""
     takes = padded_input(spec)
     carrier = _carrier(spec, takes)
-    is_up = spec.interpolate > 1
+    is_up = spec.ratio > 1
     # In a real output, two images can fall together, so each is held to half the goal.
     deeper_db = TWICE_DB * (is_up and spec.gives_real)
     return Resampling(
         rate=spec.fs,
         band=spec.kept_band,
-        transition=_gap_to_images(spec) if is_up else _transition(spec, spec.fs / decimate),
+        transition=_gap_to_images(spec) if is_up else _transition(spec, spec.output_rate),
         goal_db=_goal_db(spec) + deeper_db,
         gain=2 / spec.input_parts / (carrier.gain if carrier else 1),
-        decimate=decimate,
-        interpolate=spec.interpolate,
         output="iq" if spec.mixes or spec.detects else spec.output,
         scale=2.0**-spec.fraction_bits,
         guard_bits=int(spec.mixes and not shifts_by_quarters(spec)),
@@ -260,14 +269,14 @@ def _transition(spec: Spec, output_rate: float) -> float:
     return spec.transition or min(*room.values(), (high - low) / 2)
 
 
-def out_of_reach(spec: Spec, job: Resampling) -> str:
-    ratio = job.decimate * job.interpolate
+def out_of_reach(spec: Spec, job: Resampling, ratio: Fraction) -> str:
+    whole = max(ratio.as_integer_ratio())
     ways = ["lower --rejection", "leave more room beside --band"]
-    if ratio % 2 and ratio > 4:
-        ways.append(f"give a ratio with small factors, such as {ratio - ratio % 4}")
+    if whole % 2 and whole > 4 and not spec.is_fractional:
+        ways.append(f"give a ratio with small factors, such as {whole - whole % 4}")
     if spec.lowpass:
         ways[1] = "raise --lowpass"
-    elif not job.is_up:
+    elif ratio <= 1 and not spec.is_fractional:
         ways.append("put --carrier nearer the band's middle, or raise --decimate")
     return (
         f"no FIR of up to {MOST_TAPS} taps, with or without a CIC, reaches {job.goal_db:.4g} dB "

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ..chip import Chip
 from ..clashes import ONE_FILTER_RATIO
+from ..common.limits import MAX_RATIO
 from ..core.design import Design, remade
 from ..core.recipe import AFTER_LOWPASS, Chain, padded_framing, padded_input
 from ..filters.filter import Filter
@@ -14,7 +15,8 @@ from ..spec import Spec
 from ..stages.saturate import SaturateAgain
 from ..stages.unwrap import Unwrap
 from .converter import Search, out_of_reach
-from .resampling import Resampling
+from .fractions import with_ratio
+from .resampling import Resampling, divisors
 from .word_sizes import Sizing
 
 _WIDEST_PHASE = 64
@@ -34,7 +36,6 @@ def design_with_lowpass(
         band=(-spec.lowpass, spec.lowpass),
         transition=stop - spec.lowpass,
         goal_db=spec.goal_db,
-        decimate=spec.decimate // front.decimation,
         output="each",
         scale=detected.fields[0].scale,
         rounding=spec.rounding,
@@ -61,10 +62,11 @@ def design_with_lowpass(
         return chain
 
     # A CIC's gain is no power of two, and would turn a phase's wraps into errors.
-    splits = (split for split in job.splits() if split.factor == 1 or not has_phase)
-    if made := Search(spec, build, chip).plainest(splits):
-        return remade(made, notes=front.notes)
-    raise ValueError(f"for --lowpass, {out_of_reach(spec, job)}")
+    search = Search(spec, build, chip)
+    for each in search.ranked(with_ratio(job, ratio := spec.ratio / front.ratio)):
+        if made := search.plainest(s for s in each.splits() if s.factor == 1 or not has_phase):
+            return remade(made, notes=front.notes)
+    raise ValueError(f"for --lowpass, {out_of_reach(spec, job, ratio)}")
 
 
 def fastest_rotation(spec: Spec) -> float:
@@ -77,7 +79,7 @@ def fastest_rotation(spec: Spec) -> float:
 
 def _front_ratios(spec: Spec) -> Iterator[int]:
     """How much of the decimation may come before the detector, the most first."""
-    most = spec.decimate if spec.carrier is not None else ONE_FILTER_RATIO
+    most = MAX_RATIO if spec.carrier is not None else ONE_FILTER_RATIO
     if spec.filter != "bandpass" or spec.coeffs is not None or spec.taps:
         most = 2  # No stopband is promised, and half the rate still holds one sideband.
     width = spec.band[1] - spec.band[0] if spec.band else spec.fs / 2
@@ -86,13 +88,14 @@ def _front_ratios(spec: Spec) -> Iterator[int]:
     # A phase must move by under half a turn between the detector's samples.
     if fastest := fastest_rotation(spec):
         most = min(most, math.ceil(spec.fs / (2 * fastest)) - 1)
-    return (ratio for ratio in range(max(most, 1), 0, -1) if spec.decimate % ratio == 0)
+    most = max(min(most, math.floor(1 / spec.ratio)), 1)
+    return (ratio for ratio in divisors(spec.ratio.denominator) if ratio <= most)
 
 
 def _front(
     spec: Spec, chip: Chip | None, design_front: Callable[[Spec, Chip | None], Design]
 ) -> Design:
-    plain = {"lowpass": None, "turn_bits": 0, "packets": None, "dma": False}
+    plain = {"lowpass": None, "turn_bits": 0, "packets": None, "dma": False, "output_rate": None}
     if spec.output == "log-envelope":
         plain |= {"output": "envelope", "log_bits": Spec.log_bits}
         plain |= {"dynamic_range": Spec.dynamic_range}

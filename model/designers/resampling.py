@@ -1,12 +1,13 @@
 """The forms that a change of rate can take, and the goals of each filter in them.
 
 From the faster rate to the slower, a form is: short filters that change the number of lanes, a
-CIC, half-bands, and the main FIR. All but the last may be missing.
+CIC, half-bands, the main FIR, and a fractional step. All but the main FIR may be missing.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import islice
 
 import numpy as np
@@ -19,6 +20,7 @@ from .compensator import Compensator, Rounded
 from .short_filters import ShortGoal, short_filter
 
 _CIC_ROOM_DB = 1  # The FIR's ripple and rounding take a little of the CIC's rejection.
+FRACTION_RIPPLE_DB = 0.015
 _DEEPEST_DROOP = 0.02
 _MOST_HALF_BANDS = 4
 _CICS_TRIED = 3
@@ -47,10 +49,12 @@ class Resampling:
     """The samples of one channel in each beat, at the faster rate."""
     rounds_ahead: bool = True
     """Whether a stage ahead of the filters rounds, and so takes a share of the inner error."""
+    fraction: Fraction = Fraction(1)
+    """A step by this ratio follows a fall in rate, or precedes a rise. `rate` is then after it."""
 
     @property
     def is_up(self) -> bool:
-        return self.interpolate > 1
+        return self.interpolate * self.fraction > 1
 
     @property
     def ratio(self) -> int:
@@ -62,7 +66,7 @@ class Resampling:
 
     def _with_cics(self, form: "Split") -> Iterator["Split"]:
         """For each way to factor the FIR's ratio, the CIC of the lowest order that serves."""
-        for factor in (n for n in range(form.fir_ratio, 0, -1) if form.fir_ratio % n == 0):
+        for factor in divisors(form.fir_ratio):
             orders = range(2 if self.is_up else 1, MAX_ORDER + 1) if factor > 1 else [0]
             ways = (replace(form, factor=factor, order=order) for order in orders)
             if found := next((way for way in ways if way.is_possible), None):
@@ -90,6 +94,12 @@ class Resampling:
             if not (found := next((way for way in ways if way.is_possible), None)):
                 return
             yield found
+
+
+def divisors(number: int) -> list[int]:
+    """The largest first."""
+    lows = [n for n in range(1, math.isqrt(number) + 1) if number % n == 0]
+    return sorted({*lows, *(number // n for n in lows)}, reverse=True)
 
 
 def _primes(number: int) -> tuple[int, ...]:
@@ -168,6 +178,7 @@ class Split:
     def compensator(self) -> Compensator:
         job = self.job
         spent_db = len(self.short_ratios) * self._short_ripple_db
+        spent_db += FRACTION_RIPPLE_DB * (job.fraction != 1)
         cics = self.gain_of_cic(self.factor, job.is_up) * self.gain_of_cic(self.back, True)
         return Compensator(
             self.mask,

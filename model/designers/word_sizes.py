@@ -1,16 +1,19 @@
 """Make the stages of one form of a change of rate, and size the words between them."""
 
 import math
+from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
 
 from ..common.words import signed_bits
 from ..core.roundings import ErrorGains, Link, error_gains
+from ..filters.fractional import FractionalFir
 from ..filters.resampler import Resampler, ShortFilter, adjoining_firs
 from ..stages.cic import CicDecimator, CicInterpolator
 from ..stages.stage import Stage
 from ..stages.stream import Stream
 from .compensator import Rounded
+from .fractions import fraction_taps
 from .resampling import Split
 
 _INNER_ERROR = 0.25
@@ -21,7 +24,7 @@ _RIPPLE_ROOM = 1.02  # Without it, a half-band's gain of just over 1 would cost 
 class Sizing:
     """The filters of a form, in the signal's order, when its main FIR has these taps."""
 
-    def __init__(self, split: Split, taps: Rounded) -> None:
+    def __init__(self, split: Split, taps: Rounded, is_sketch: bool = False) -> None:
         self.split = split
         self.taps = taps
         self._job = job = split.job
@@ -30,20 +33,24 @@ class Sizing:
         steps: list[tuple[Rounded | None, int]] = [*zip(shorts, split.short_ratios, strict=True)]
         steps[len(split.outer) : len(split.outer)] = [(None, split.factor)] * (split.factor > 1)
         steps.append((taps, split.fir_ratio))
-        self._steps = [(*step, job.is_up) for step in (steps[::-1] if job.is_up else steps)]
-        """The taps of each, or None for a CIC; its ratio; and whether it raises the rate."""
-        self._steps += [(None, split.back, True)] * (split.back > 1)
+        self._steps = [(each, Fraction(n) ** (1 if job.is_up else -1)) for each, n in steps]
+        """The taps of each, or None for a CIC, and its ratio."""
+        self._main = int(job.fraction > 1) if job.is_up else len(steps) - 1
+        self._steps += [(None, Fraction(split.back))] * (split.back > 1)
+        if job.fraction != 1:
+            self._steps.append((fraction_taps(job, is_sketch), job.fraction))
+        self._steps = self._steps[::-1] if job.is_up else self._steps
 
     @cached_property
     def _gains(self) -> list[ErrorGains]:
-        split = self.split
-        links = [
-            Link(taps.complex / 2.0**taps.shift / (ratio if is_up else 1), ratio)
-            if taps
-            else Link.of_cic(split.gain_of_cic(ratio, is_up), ratio, 0 if is_up else split.order)
-            for taps, ratio, is_up in self._steps
-        ]
-        return error_gains(links)
+        def link(taps: Rounded | None, ratio: Fraction) -> Link:
+            if taps:
+                return Link.of_fir(taps.complex / 2.0**taps.shift / ratio.numerator, ratio)
+            factor, is_up = max(ratio.as_integer_ratio()), ratio > 1
+            gain = self.split.gain_of_cic(factor, is_up)
+            return Link.of_cic(gain, factor, 0 if is_up else self.split.order)
+
+        return error_gains([link(*step) for step in self._steps])
 
     def _coarsest_bits(self, gain: float, error: float) -> int:
         """How many bits above the input's LSB a word can be rounded, within this error."""
@@ -59,8 +66,8 @@ class Sizing:
         shares: list[float] = []
         for at in reversed(range(len(self._steps) - 1)):
             share = left / (at + 1 + self._job.rounds_ahead)
-            taps, _, is_up = self._steps[at]
-            if taps or is_up:
+            taps, ratio = self._steps[at]
+            if taps or ratio > 1:
                 gain = self._gains[at + 1].after(0)
                 share = 2.0 ** self._coarsest_bits(gain, share) / 2 * gain / self._job.scale
             shares.insert(0, share)
@@ -76,7 +83,7 @@ class Sizing:
     def stages(self, takes: Stream, silent_fields: tuple[int, ...] = ()) -> list[Stage]:
         job = self._job
         stages: list[Stage] = []
-        for at, (taps, ratio, is_up) in enumerate(self._steps):
+        for at, (taps, ratio) in enumerate(self._steps):
             scale, rounding = job.scale / 2**job.guard_bits, job.rounding
             if at + 1 < len(self._steps):
                 gain = self._gains[at + 1].after(0)
@@ -88,14 +95,15 @@ class Sizing:
             last |= {"rounding": rounding}
             if taps:
                 fir = self._fir(takes, at, last)
-                if earlier := adjoining_firs(stages):
+                if not fir.is_fractional and (earlier := adjoining_firs(stages)):
                     fir = fir.changed(sum_bound=fir.joint_bound(earlier))
-                stages.append(fir if at or ratio % 2 else fir.changed(silent_fields=silent_fields))
+                skips_silence = not at and fir.decimate % 2 == 0 and not fir.is_fractional
+                stages.append(fir.changed(silent_fields=silent_fields) if skips_silence else fir)
             else:
-                shape = {"factor": ratio, "order": self.split.order, "parts": takes.parts}
+                shape = {"factor": max(ratio.as_integer_ratio()), "order": self.split.order}
                 shape |= {"lanes": takes.lanes, "channels": takes.channels}
-                shape |= {"peak": max(takes.field_peaks)}
-                if is_up:
+                shape |= {"peak": max(takes.field_peaks), "parts": takes.parts}
+                if ratio > 1:
                     pace = {"follows_input": not job.is_up}
                     stages.append(CicInterpolator(**shape, **last, **pace))
                 else:
@@ -116,19 +124,21 @@ class Sizing:
 
     def _fir(self, takes: Stream, at: int, last: dict[str, object]) -> Resampler:
         job = self._job
-        taps, ratio, is_up = self._steps[at]
+        taps, ratio = self._steps[at]
         assert taps
         later = self._steps[at + 1 :]
-        fields = last | {"interpolate" if is_up else "decimate": ratio, "output": "each"}
-        if not any(each for each, _, _ in later):
+        fields = last | {"interpolate": ratio.numerator, "decimate": ratio.denominator}
+        fields |= {"output": "each"}
+        if not any(each for each, _ in later):
             fields["headroom_bits"] = job.headroom_bits
-        if is_up and (lanes := job.lanes // math.prod(step[1] for step in later)) > 1:
-            fields["widened_lanes"] = lanes
-        is_main = at == (0 if is_up else len(self._steps) - 1 - (self.split.back > 1))
-        if is_main:
+        kind = ShortFilter if 1 in ratio.as_integer_ratio() else FractionalFir
+        if at == self._main:
+            kind = Resampler
             fields |= {"band": job.band, "transition": self.split.mask.transition}
             fields |= {"output": job.output}
-        return (Resampler if is_main else ShortFilter)(
+        if job.is_up and (lanes := job.lanes // math.prod(each for _, each in later)) > 1:
+            fields["widened_lanes"] = lanes
+        return kind(
             takes=takes,
             i_coefficients=taps.real,
             coefficients=taps.imaginary,

@@ -14,6 +14,7 @@ from .fir_cascade import Cascaded
 from .fir_serial import Serial
 from .fir_unrolled import Parallel, ShiftAdd
 from .folded import FoldedParallel, FoldedSerial, FoldedShiftAdd
+from .fractional import FractionalFir
 from .interpolator import Interpolator
 from .masked import MaskedFilter
 from .masked_plans import Levels, Programmed, ShiftedLevels
@@ -33,6 +34,7 @@ ARCHITECTURES: dict[type[Filter], tuple[type[Architecture[Any]], ...]] = {
     PipelinedDft: (Streaming,),
     Resampler: _OF_CONVERTERS,
     ShortFilter: _OF_CONVERTERS,
+    FractionalFir: (Transposed,),
 }
 FILTERS = {kind.kind: kind for kind in ARCHITECTURES}
 

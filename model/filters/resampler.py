@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -59,6 +59,7 @@ class Resampler(Filter):
     """`joint_bound`, where other FIRs come just before it."""
     kind = "fir"
     kind_name = "Converter"
+    is_fractional: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_ranges(self, decimate=(1, MAX_RATIO), interpolate=(1, MAX_RATIO))
@@ -66,8 +67,9 @@ class Resampler(Filter):
         one_of(*_OUTPUTS, "each")(self.output)
         if not 0 < len(self.coefficients) == len(self.i_coefficients or ()) <= MOST_TAPS:
             raise ValueError(f"a FIR has 1 to {MOST_TAPS} real taps, and as many imaginary ones")
-        if min(self.decimate, self.interpolate) > 1 or not all(self.sums.values()):
-            raise ValueError("a FIR has two ratios, or no taps for one of its outputs")
+        has_two_ratios = min(self.decimate, self.interpolate) > 1
+        if has_two_ratios != self.is_fractional or not all(self.sums.values()):
+            raise ValueError("a FIR has the wrong kind of ratio, or no taps for an output")
         lanes, out = self.takes.channel_lanes, self.widened_lanes
         if out and (lanes * self.interpolate % out or 1 < lanes < lanes * self.interpolate != out):
             raise ValueError(f"a FIR cannot give {out} lanes from {lanes}")
@@ -259,7 +261,7 @@ class Resampler(Filter):
         return [(self._title, detail)]
 
     def model(self) -> ScanModel:
-        return _ResamplerModel(self)
+        return ResamplerModel(self)
 
 
 class ShortFilter(Resampler):
@@ -272,12 +274,12 @@ class ShortFilter(Resampler):
 
 
 def adjoining_firs(stages: Sequence[Stage]) -> list[Resampler]:
-    """The converter's FIRs that end these stages, with no other stage among them."""
-    last = takewhile(lambda stage: isinstance(stage, Resampler), reversed(stages))
+    """The FIRs of whole ratios that end these stages, with no other stage among them."""
+    last = takewhile(lambda s: isinstance(s, Resampler) and not s.is_fractional, reversed(stages))
     return [stage for stage in last if isinstance(stage, Resampler)][::-1]
 
 
-class _ResamplerModel(ScanModel):
+class ResamplerModel(ScanModel):
     def __init__(self, fir: Resampler) -> None:
         super().__init__(fir.channels, fir.takes.parts)
         self._fir = fir
@@ -289,21 +291,27 @@ class _ResamplerModel(ScanModel):
         self._history = np.zeros((history, fir.channels, fir.takes.parts), self._working)
         self._position = 0
 
+    def _taps(self, term: Term) -> np.ndarray:
+        """A column for each phase, with the tap of the oldest sample first."""
+        return self._fir.by_phase(self._fir.taps_of(term))[::-1].astype(self._working)
+
+    def _sums(self, windows: np.ndarray, term: Term) -> np.ndarray:
+        """Outputs by channels. `windows` has the samples that end with each new scan."""
+        every = self._fir.decimate
+        by_phase = windows[-self._position % every :: every, :, term.field] @ self._taps(term)
+        return by_phase.swapaxes(1, 2).reshape(-1, self._fir.channels)
+
     def process_scans(self, scans: np.ndarray) -> np.ndarray:
         fir = self._fir
         if not len(scans):
             return np.zeros((0, fir.channels, len(fir.sums)))
         line = np.concatenate([self._history, scans.astype(self._working)])
         windows = sliding_window_view(line, len(self._history) + 1, axis=0)
-        windows = windows[-self._position % fir.decimate :: fir.decimate]
+        sums = [
+            sum(self._sums(windows, term).astype(self._exact) for term in terms)
+            for terms in fir.sums.values()
+        ]
         self._history = line[len(scans) :]
         self._position += len(scans)
-
-        def filtered(term: Term) -> np.ndarray:
-            taps = fir.by_phase(fir.taps_of(term))[::-1].astype(self._working)
-            return (windows[:, :, term.field] @ taps).astype(self._exact)
-
-        sums = np.stack([sum(map(filtered, terms)) for terms in fir.sums.values()], axis=-1)
-        in_order = sums.swapaxes(1, 2).reshape(-1, fir.channels, len(fir.sums))
-        results = round_off(in_order, fir.dropped_bits, fir.rounding)
+        results = round_off(np.stack(sums, axis=-1), fir.dropped_bits, fir.rounding)
         return np.stack([wrapped_to(results[..., at], n) for at, n in enumerate(fir.widths)], -1)

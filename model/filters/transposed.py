@@ -4,6 +4,7 @@ Only the outputs that are kept have a sum, and the zeros of interpolation are ne
 sums wait in a delay line, so I, Q and all channels can take turns at one multiplier and one adder.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from ..chip import Chip, Cost, flip_flop_cost, gate_cost, line_cost, memory_cost
 from ..common.options import whole
 from ..common.words import signed_bits
 from ..stages.cic import repeat_clocks, repeat_costs
-from ..stages.timing import Pace
+from ..stages.timing import Cadence, FractionalCadence, Pace
 from .architecture import Architecture, Options
 from .fir_serial import slower_clock
 from .resampler import Resampler, Term
@@ -56,8 +57,9 @@ class Transposed(Architecture[Resampler]):
     @classmethod
     def within(cls, stage: Resampler, options: Options, clocks: int | None) -> Self:
         """Use the fewest multipliers that take a beat in `clocks`, or as near as can be."""
-        count = cls(stage, options).sum_count
-        steps = count * stage.products if clocks is None else max(clocks // stage.interpolate, 1)
+        plain = cls(stage, options)
+        count = plain.sum_count
+        steps = count * stage.products if clocks is None else max(clocks // plain.repeats, 1)
 
         def grouped(most_depth: int, is_shared: bool) -> Self:
             groups = -(-count // most_depth)
@@ -78,12 +80,23 @@ class Transposed(Architecture[Resampler]):
 
     @property
     def phases(self) -> int:
-        return self.stage.decimate * self.stage.interpolate
+        """The rows of taps. Each beat at the faster of its two rates takes the next."""
+        return max(self.stage.decimate, self.stage.interpolate)
+
+    @property
+    def repeats(self) -> int:
+        """The most outputs that answer one sample, which is used again for each."""
+        return math.ceil(self.stage.ratio)
+
+    @property
+    def stride(self) -> int:
+        """How far apart the taps of one row lie."""
+        return self.stage.decimate if self.stage.is_fractional else self.phases
 
     @property
     def sum_count(self) -> int:
-        """How many outputs of one phase a sample reaches."""
-        return -(-len(self.stage.coefficients) // self.phases)
+        """The number of taps in each polyphase branch."""
+        return -(-len(self.stage.coefficients) // self.stride)
 
     @property
     def groups(self) -> int:
@@ -95,16 +108,26 @@ class Transposed(Architecture[Resampler]):
 
     @property
     def least_spacing(self) -> int:
-        return self.steps * self.stage.interpolate
+        return self.steps * self.repeats
 
     @property
     def burst(self) -> int:
-        return self.stage.interpolate * self.stage.channels if self.stage.interpolate > 1 else 1
+        return self.repeats * self.stage.channels if self.repeats > 1 else 1
+
+    def cadence(self, pace: Pace) -> Cadence:
+        fir = self.stage
+        if not fir.is_fractional:
+            return super().cadence(pace)
+        counts = fir.decimate * fir.channels, fir.interpolate * fir.channels
+        if self.repeats > 1:
+            return FractionalCadence(pace.spacing // self.repeats, *counts, fir.channels - 1)
+        fewest_between = fir.decimate // fir.interpolate if fir.channels == 1 else 1
+        return FractionalCadence(pace.spacing * fewest_between, *counts)
 
     @property
     def rounds(self) -> int:
         """How many beats pass before the same sums are used again."""
-        return self.stage.interpolate * self.stage.channels
+        return self.stage.channels * (1 if self.stage.is_fractional else self.repeats)
 
     @cached_property
     def _tables(self) -> dict[Term, np.ndarray]:
@@ -113,12 +136,15 @@ class Transposed(Architecture[Resampler]):
     def table(self, term: Term) -> np.ndarray:
         """A term's taps by group, by phase, and by the sum within the group."""
         if term not in self._tables:
-            taps = self.stage.taps_of(term)
-            taps = np.pad(taps, (0, self.groups * self.depth * self.phases - len(taps)))
-            by_phase = taps.reshape(self.groups, self.depth, self.phases).swapaxes(1, 2)
-            # A decimator's phase counts samples since the last output, and its taps those to come.
-            order = np.arange(self.phases) * (-1 if self.stage.decimate > 1 else 1)
-            self._tables[term] = by_phase[:, order % self.phases]
+            fir = self.stage
+            taps = fir.taps_of(term)
+            taps = np.pad(taps, (0, self.groups * self.depth * self.stride - len(taps)))
+            by_phase = taps.reshape(self.groups, self.depth, self.stride).swapaxes(1, 2)
+            # A fraction above 1 has beats that bring no new sample. Their taps are zero.
+            by_phase = np.pad(by_phase, [(0, 0), (0, self.phases - self.stride), (0, 0)])
+            # A row starts at the tap that lies between its beat's sample and the next output.
+            step = -fir.interpolate if fir.ratio < 1 else fir.decimate
+            self._tables[term] = by_phase[:, np.arange(self.phases) * step % self.phases]
         return self._tables[term]
 
     @property
@@ -163,7 +189,7 @@ class Transposed(Architecture[Resampler]):
     @property
     def path_clocks(self) -> int:
         """The outputs are the first sums to be finished, and then take a clock to round."""
-        repeats = self.stage.interpolate
+        repeats = self.repeats
         start = repeat_clocks(self.stage.channels, repeats) if repeats > 1 else 0
         return start + self.term_clock + (self.stage.products if self.is_shared else 1) + 1
 
@@ -186,7 +212,7 @@ class Transposed(Architecture[Resampler]):
         each = outputs // lines
         length = self.rounds * self.depth * each
         line = line_cost(chip, [length - each, length], bits)
-        choices = (fir.decimate > 1) + (self.depth > 1 and self.groups > 1) + (self.steps > 1)
+        choices = (fir.ratio < 1) + (self.depth > 1 and self.groups > 1) + (self.steps > 1)
         adders = self.path_adders * (bits + chip.fabric.chain)
         parts += [line, gate_cost(chip, 0.7 * choices * bits)] * (lines * self.groups) + [
             (adders, 0, 0)
@@ -196,8 +222,8 @@ class Transposed(Architecture[Resampler]):
             flip_flop_cost(chip, sample_bits + bits),
             (self.is_shared * sample_bits / 2, 0, 0),
         ]
-        if fir.interpolate > 1:
-            parts += repeat_costs(chip, fir.channels, fir.interpolate, sample_bits)
+        if self.repeats > 1:
+            parts += repeat_costs(chip, fir.channels, self.repeats, sample_bits)
         return parts
 
     def ways_to_hasten(self, fmax: float, spacing: int) -> list[str]:

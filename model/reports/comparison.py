@@ -182,7 +182,8 @@ def _of_converter(spec: Spec, recording: StrPath | None) -> Comparison:
     described = (stage.boxes() for stage in made.stages)
     stages = "; ".join(f"{title}: {detail}" for boxes in described for title, detail in boxes)
     methods = [Method("converter", "", made, f"{stages}.", made.rejection_db)]
-    plain = Split(conversion_job(spec), 1, 0).compensator.likely_length
+    job = dataclasses.replace(conversion_job(spec), interpolate=spec.ratio.numerator)
+    plain = Split(job, 1, 0).compensator.likely_length
     note = f"left out: one FIR at the faster rate would need about {plain} taps."
     if made.conversion and (made.conversion.cic or made.conversion.short_filters):
         methods.append(Method("band-pass", "", note=note))

@@ -12,7 +12,7 @@ from ..common.units import (
 )
 from ..core.design import Design, lone_filter
 from ..core.leaks import aliasing, images
-from ..core.plan import Plan
+from ..core.plan import Plan, pacing_of
 from ..core.registers import WRITE_CLOCKS, tap_patience
 from ..stages.stream import Field
 
@@ -99,23 +99,41 @@ def _fitting_in(plan: Plan) -> Rows:
     return rows
 
 
+def _pacing(plan: Plan) -> Rows:
+    """What a source must do, where it could send too soon."""
+    pacing = pacing_of(plan)
+    if pacing.least < pacing.most:
+        text = f"tready returns {pacing.least} or {pacing.most} clocks after each beat, in a fixed "
+        return [("Pacing", text + "pattern, so hold tvalid and tdata until a beat is taken")]
+    if plan.has_overrun and pacing.most > 1:
+        text = f"send beats at least {pacing.most} clocks apart; one that comes sooner is lost"
+        return [("Pacing", text + ", and sets overrun")]
+    if pacing.most > 1:
+        text = f"tready is low for {plural(pacing.most - 1, 'clock')} after each beat, so a source "
+        return [("Pacing", text + f"that cannot wait must send {pacing.most} or more clocks apart")]
+    return []
+
+
 def describe(plan: Plan) -> Rows:
     spec = plan.design.spec
     if plan.clocks_per_beat > 1:
         beat = (
             "one sample" if plan.design.takes.lanes == 1 else f"{plan.design.takes.lanes} samples"
         )
-        rate = [f"{beat} every {plan.clocks_per_beat} clocks"]
+        rate = [f"{beat} every {float(pacing_of(plan).mean):.8g} clocks"]
     else:
         rate = [f"{plural(plan.design.takes.lanes, 'sample')} per clock"]
     rate += (
         [f"{plan.design.takes.channels} channels in turn"] if plan.design.takes.channels > 1 else []
     )
     output_rate = "" if spec.fs == 1 else f", at {with_prefix(plan.design.gives.rate, 'S/s')}"
-    if plan.design.decimation > 1:
+    if spec.is_fractional:
+        counts = plural(spec.ratio.numerator, "output"), spec.ratio.denominator
+        rate.append("{} for every {} inputs, with no drift".format(*counts) + output_rate)
+    elif plan.design.decimation > 1:
         every = plan.design.decimation
         rate.append(f"outputs 0, {every}, {2 * every}, ... are kept{output_rate}")
-    if plan.design.interpolation > 1:
+    elif plan.design.interpolation > 1:
         rate.append(f"{plan.design.interpolation} outputs for each{output_rate}")
     if plan.output_lanes not in (1, plan.design.takes.lanes):
         rate.append(f"{plan.output_lanes} outputs in each beat")
@@ -146,5 +164,6 @@ def describe(plan: Plan) -> Rows:
         *_cells(plan),
         *_fitting_in(plan),
         ("Rate", "; ".join(rate)),
+        *_pacing(plan),
         ("Latency", f"{plural(plan.latency, 'clock')} from {span}, unstalled"),
     ]

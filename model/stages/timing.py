@@ -1,6 +1,7 @@
 """When beats reach a stage, and when its outputs leave it."""
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 from ..chip import MULTIPLY_CLOCKS
@@ -30,6 +31,31 @@ class Pace(NamedTuple):
         return self.cells == "ecp5"
 
 
+class Pacing(NamedTuple):
+    """The clocks from one beat at the input port to the next.
+
+    Where the rate rises by a fraction, some scans are answered by one output more than others.
+    The port opens sooner after the others, so that the outputs leave with no gap.
+    """
+
+    most: int
+    ratio: Fraction = Fraction(1)
+    scan_beats: int = 1
+
+    @property
+    def least(self) -> int:
+        return self.most - (self.most // math.ceil(self.ratio) if self.ratio % 1 else 0)
+
+    @property
+    def mean(self) -> Fraction:
+        return self.least + (self.most - self.least) * (self.ratio % 1)
+
+    def after(self, beat: int) -> int:
+        rest, period = (self.ratio % 1).as_integer_ratio()
+        last_whole_scan = (beat + 1) // self.scan_beats - 1
+        return self.most if -last_whole_scan * rest % period < rest else self.least
+
+
 class Cadence(NamedTuple):
     """A stage gives `outputs` beats for every `inputs` beats, at least `spacing` clocks apart."""
 
@@ -49,6 +75,23 @@ class Cadence(NamedTuple):
 
 class PortCadence(Cadence):
     """Its `inputs` are beats of the core's input port, and not of the stage before."""
+
+
+class FractionalCadence(Cadence):
+    """At a ratio of L/M, the outputs of scan k follow the inputs of scan floor(k M / L)."""
+
+    @property
+    def ratio(self) -> Fraction:
+        return Fraction(self.outputs, self.inputs)
+
+    def source(self, output: int) -> tuple[int, int]:
+        channels = math.gcd(self.inputs, self.outputs)
+        scan, channel = divmod(output, channels)
+        follows = scan * self.inputs // self.outputs
+        if self.burst_after is None:
+            return follows * channels + channel, 0
+        first = -(-follows * self.outputs // self.inputs)
+        return follows * channels + self.burst_after, (output - first * channels) * self.spacing
 
 
 class Schedule(NamedTuple):

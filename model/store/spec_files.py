@@ -65,6 +65,9 @@ def merged(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     rivals = {
         "board": ["device"],
         "device": ["board"],
+        "output_rate": ["decimate", "interpolate"],
+        "decimate": ["output_rate"],
+        "interpolate": ["output_rate"],
         "taps": ["rejection"],
         "rejection": ["taps"],
         "coeffs": ["taps", "method", "window", "optimize", "stretch", "i_coeffs"],
@@ -112,11 +115,16 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
     if old.fs == 1 and "fs" in changes:
         # Its frequencies were fractions of the sample rate, and a small clock a multiple of it.
         fs = Spec(fs=changes["fs"]).fs
-        in_hertz = ("shift", "transition", "carrier", "lowpass", *["clock"] * old.has_rate)
+        in_hertz = ("shift", "transition", "carrier", "lowpass", "output_rate")
+        in_hertz += ("clock",) * old.has_rate
         fields |= {key: fields[key] * fs for key in in_hertz if key in fields}
         fields["band"] = old.band and (old.band[0] * fs, old.band[1] * fs)
     spec = Spec(**merged(fields, changes))
     changed = [f for f in dataclasses.fields(Spec) if getattr(spec, f.name) != getattr(old, f.name)]
+    # A whole ratio's rate only follows from the other flags.
+    changed = [
+        f for f in changed if f.name != "output_rate" or spec.is_fractional or old.is_fractional
+    ]
     if not changed and not is_code(changes.get("board")):
         return stored
     if "board" not in changes:

@@ -13,9 +13,9 @@ from ..clashes import fast_lanes
 from ..common.spectral_mask import Mask
 from ..common.words import check_ranges, signed_bits
 from ..core.design import Design
-from ..core.recipe import cycle_of, has_carrier, padded_framing
+from ..core.recipe import cycle_of, has_carrier, padded_framing, shift_rate_name
 from ..filters.filter import Filter
-from ..filters.resampler import Resampler, ShortFilter, adjoining_firs
+from ..filters.resampler import Resampler, adjoining_firs
 from ..spec import Spec
 from ..stages.carrier import Carrier
 from ..stages.cic import Cic, CicInterpolator
@@ -108,7 +108,7 @@ def check_flags(design: Design) -> None:
     names = [field.name for field in design.outputs]
     if names != _FIELDS_OF_OUTPUT.get(spec.output, [spec.output]):
         raise ValueError(f"its stages give {' and '.join(names)}, and its output is {spec.output}")
-    if spec.interpolate > 1 and design.gives.channel_lanes != fast_lanes(spec):
+    if spec.ratio > 1 and design.gives.channel_lanes != fast_lanes(spec):
         raise ValueError("its stages do not give the lanes that its clock needs")
     first = design.outputs[0]
     if first.is_amplitude and first.scale != 2.0**-spec.fraction_bits:
@@ -123,8 +123,8 @@ def check_flags(design: Design) -> None:
 
 def _check_low_pass(design: Design) -> None:
     """The file stores no figure for this filter, but the summary says that it meets its goal."""
-    fir = design.filters[-1]
-    assert isinstance(fir, Resampler) and fir.tap_band
+    fir = [each for each in design.filters if type(each) is Resampler][-1]
+    assert fir.tap_band
     cic = design.stages[design.stages.index(fir) - 1]
     factor, order = (cic.factor, cic.order) if isinstance(cic, Cic) else (1, 0)
     reached = (
@@ -175,7 +175,7 @@ def _from_flags(stage: Stage, takes: Stream, design: Design) -> dict[str, Any]:
         levels = {"log_bits": spec.log_bits, "range_db": spec.dynamic_range}
         return levels | {"full_scale_log2": full_scale}
     if isinstance(stage, CicInterpolator):
-        return {"rounding": _rounding(stage, design), "follows_input": spec.interpolate == 1}
+        return {"rounding": _rounding(stage, design), "follows_input": spec.ratio <= 1}
     if isinstance(stage, Combine):
         return {"rounding": spec.rounding}
     if isinstance(stage, Trim) and not _has_second_trim(spec, design.stages):
@@ -205,7 +205,7 @@ def _of_shifter(stage: Shifter, takes: Stream, spec: Spec) -> dict[str, Any]:
         wanted |= {"cycle": None if is_uneven else cycle}
         wanted |= {"angle": phase_step(angle * (spec.carrier is None))}
         wanted |= {"parts": {"real": (0,), "q": (1,)}.get(spec.output, (0, 1))}
-        wanted |= {"rate_name": f"{spec.interpolate} fs" if spec.interpolate > 1 else "fs"}
+        wanted |= {"rate_name": shift_rate_name(spec)}
         wanted |= {"tunable": spec.tunes_shift}
     return wanted | {"has_registers": wanted["tunable"] and spec.has_registers}
 
@@ -219,10 +219,11 @@ def _of_filter(stage: Filter, design: Design) -> dict[str, Any]:
     if stage.sum_bound and stage.sum_bound < stage.joint_bound(adjoining_firs(before)) * (1 - 1e-9):
         raise ValueError("a FIR's sum_bound is less than its sums can be")
     mixer = before[-1] if before and stage.silent_fields and stage.decimate % 2 == 0 else None
-    is_low_pass = spec.lowpass and stage is design.filters[-1]
+    is_main = type(stage) is Resampler
+    is_low_pass = spec.lowpass and stage.output == "each"
     band = (-(spec.lowpass or 0), spec.lowpass) if is_low_pass else spec.kept_band
     return {
-        **({"band": None, "output": "each"} if isinstance(stage, ShortFilter) else {"band": band}),
+        **({"band": band} if is_main else {"band": None, "output": "each"}),
         "rounding": _rounding(stage, design),
         "silent_fields": mixer.silent_fields if isinstance(mixer, Carrier) else (),
         **{"sideband": "upper", "reload": False, "q_only": False, "paths": ((0, 0),)},

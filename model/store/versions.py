@@ -27,6 +27,7 @@ _FLAGS_BY_FORMAT = {
     3: "carrier angle turn_bits lowpass control iq_trim dma",
 }
 _FLAGS = {flag: number for number, flags in _FLAGS_BY_FORMAT.items() for flag in flags.split()}
+_MOST_RATIO_OF_FORMAT_3 = 16384
 _KINDS_OF_FORMAT_3 = {
     *("dc-block", "iq-trim", "hilbert", "bandpass", "interpolator", "masked", "iir", "fft"),
     *("pipelined fft", "fir", "packets", "combine", "carrier", "cic-decimator", "cic-interpolator"),
@@ -36,6 +37,8 @@ _KINDS_OF_FORMAT_3 = {
 
 
 def format_of_flags(spec: Spec) -> int:
+    if max(spec.ratio.as_integer_ratio()) > _MOST_RATIO_OF_FORMAT_3:
+        return FORMAT
     return max((_FLAGS.get(flag, FORMAT) for flag in spec.to_dict()), default=1)
 
 

@@ -164,7 +164,10 @@ def test_the_search_of_a_band_pass_beats_rounding():
         (ONE_FILTER | {"taps": 2}, "as many --taps"),
         (ONE_FILTER | {"reload": True}, "--reload"),
         (ONE_FILTER | {"shift": 1.6}, "half the output rate = 1.5"),
-        (ONE_FILTER | {"fs": 1e3, "band": (200, 300), "clock": 2e3, "coeff_bits": 12}, "--clock 3k"),
+        (
+            ONE_FILTER | {"fs": 1e3, "band": (200, 300), "clock": 2e3, "coeff_bits": 12},
+            "--clock 3k",
+        ),
         (SEVEN | {"interpolate": 2}, "--i-coeffs|complex"),
     ],
 )
