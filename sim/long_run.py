@@ -11,7 +11,7 @@ import numpy as np
 from ..model.common.errors import Mismatch
 from ..model.common.words import word_range
 from ..model.core import stimulus
-from ..model.core.design import Design, reload_words
+from ..model.core.design import Design, input_scans, reload_words
 from ..model.core.golden import Model
 from ..model.core.plan import Plan
 from ..model.core.registers import writable
@@ -21,6 +21,7 @@ from .rtl import Rtl
 
 _CHUNK_SAMPLES = 1 << 17
 _PLAYED_CLOCKS, _RESET_CLOCKS = 300_000, 3_000_000
+_MOST_CLOCKS = 60_000_000
 _FEWEST_RESETS, _MOST_RESETS = 30, 400
 _TUNED_BITS = 12  # Only a tuning word's low bits change, so that the tone stays in the band.
 
@@ -36,17 +37,29 @@ def is_filled_only_by_long_run(plan: Plan) -> bool:
 
 def filling_scans(plan: Plan) -> int:
     """How many samples of each channel reach the oldest tap, and then give some outputs."""
-    return plan.design.memory_samples + 16 * plan.design.decimation
+    return plan.design.memory_samples + input_scans(plan.design, 16)
 
 
 def _clocks_per_scan(plan: Plan) -> int:
     return plan.clocks_per_beat * plan.design.takes.scan_beats
 
 
+def _affordable_scans(plan: Plan) -> int:
+    """For each half of the long run. Together they always reach the middle of the filters."""
+    to_middle = math.ceil(plan.design.group_delay / 2) + input_scans(plan.design, 1)
+    return max(_MOST_CLOCKS // 2 // _clocks_per_scan(plan), to_middle)
+
+
+def long_run_caveat(plan: Plan) -> str:
+    share = 2 * _affordable_scans(plan) / plan.design.memory_samples
+    return f"The long run had time to fill only {share:.0%} of its filters." * (share < 1)
+
+
 def long_runs(plan: Plan, sources: Mapping[str, str], seed: int) -> list[Outcome]:
     """A fault in a low bit seldom changes a rounded output, so a quick core gives thousands."""
     rtl = Rtl(plan, sources, seed=seed + 1)
     scans = max(filling_scans(plan), _PLAYED_CLOCKS // _clocks_per_scan(plan))
+    scans = min(scans, _affordable_scans(plan))
     return [played(plan, rtl, "long_run", scans, seed), _with_resets(plan, rtl, seed)]
 
 
@@ -58,8 +71,10 @@ def _with_resets(plan: Plan, rtl: Rtl, seed: int) -> Outcome:
     """
     design = plan.design
     rng = np.random.default_rng(seed)
-    frames = max(_RESET_CLOCKS // _FEWEST_RESETS // (_clocks_per_scan(plan) * design.decimation), 2)
-    scans = design.decimation * min(frames, -(-design.memory_samples // design.decimation) + 2)
+    frame = input_scans(design, 1) + -input_scans(design, 1) % design.takes.channel_lanes
+    frames = _RESET_CLOCKS // _FEWEST_RESETS // (_clocks_per_scan(plan) * frame)
+    frames = max(frames, 1 if frame * _clocks_per_scan(plan) > _RESET_CLOCKS // 4 else 2)
+    scans = frame * min(frames, -(-design.memory_samples // frame) + 2)
     samples = stimulus.noise_then_tone(design, np.arange(scans), scans, rng)
     wanted = Model(design).process(design.port_codes(samples))
     resets = min(_RESET_CLOCKS // (scans * _clocks_per_scan(plan)), _MOST_RESETS)
@@ -117,8 +132,9 @@ def _outputs(
     model = Model(design)
     nothing = np.zeros((0, len(design.outputs)), dtype=np.int64)
     lanes = design.takes.channel_lanes
-    scans += -scans % np.lcm(design.decimation, design.framing.block * lanes)
-    size = lanes * max(_CHUNK_SAMPLES // (design.interpolation * design.takes.channels * lanes), 1)
+    scans += -scans % np.lcm(design.spec.decimate, design.framing.block * lanes)
+    size = _CHUNK_SAMPLES // (math.ceil(design.ratio) * design.takes.channels * lanes)
+    size = lanes * max(size, 1)
     for first in (0, scans):
         for name, value in _new_settings(design, rng) if first else ():
             model.write(name, value)

@@ -1,5 +1,6 @@
 """`run`: a recording through a core, in bounded memory."""
 
+import math
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -79,7 +80,7 @@ def run(
     delay, delay_warnings = _delay_to_remove(design) if align else (0, [])
     if packet is not None:
         _check_packet(design, packet, delay)
-    lead = -delay % design.decimation
+    lead = _leading_zeros(design, delay)
     due = deque(sorted((_checked(design, each, lead) for each in writes), key=lambda w: w.sample))
     feed = Feed(
         source,
@@ -149,14 +150,19 @@ def _checked(design: Design, write: str | tuple[str, int, int], lead: int) -> _W
 
 
 def _delay_to_remove(design: Design) -> tuple[int, list[str]]:
-    """What `--align` takes out, in samples of the higher rate, and any warning about it."""
+    """What `--align` takes out, in input samples times `interpolation`, and any warning."""
     if design.framing.packets == "align":
         return 0, ["--align changes nothing: the core aligns each packet itself."]
     exact = round(design.group_delay * design.interpolation, 6)
-    if exact % 1 == 0:
-        return int(exact), []
+    if exact % 1 == 0 or design.spec.is_fractional:
+        return round(exact), []
     samples = "output samples" if design.interpolation > 1 else "samples"
     return int(exact), [f"--align took out {int(exact)} of the {exact} {samples} of delay."]
+
+
+def _leading_zeros(design: Design, delay: int) -> int:
+    """Silence before the recording, which makes its first sample's output one that is kept."""
+    return -delay * pow(design.interpolation, -1, design.decimation) % design.decimation
 
 
 def _output_rate(design: Design, feed: Feed) -> float | None:
@@ -225,12 +231,11 @@ def _outputs(
     packet: int | None,
     writes: deque[_Write],
 ) -> Iterator[np.ndarray]:
-    """The outputs in whole scans of the channels, early by `delay` samples of the higher rate."""
+    """The outputs in whole scans of the channels, early by what `_delay_to_remove` gave."""
     design = core.plan.design
     rtl = Rtl.of(core) if engine == "rtl" else None
-    # Leading zeros make the first sample's output one that decimation keeps.
-    lead = -delay % design.decimation
-    skipped = (delay + lead) // design.decimation * design.takes.channels
+    lead = _leading_zeros(design, delay)
+    skipped = (delay + lead * design.interpolation) // design.decimation * design.takes.channels
     trailing = -(-delay // design.interpolation)
     size = packet and packet * design.takes.channels
 
@@ -271,7 +276,7 @@ def _outputs(
         return np.concatenate([*rows, played(samples, last)])
 
     def answers() -> Iterator[np.ndarray]:
-        chunks = _at_most(padded(), _MOST_ROWS_AT_ONCE // design.interpolation)
+        chunks = _at_most(padded(), max(_MOST_ROWS_AT_ONCE // math.ceil(design.ratio), 1))
         for pieces in _in_packets(_in_multiples(chunks, design.takes.lanes), size):
             yield np.concatenate([answer(*piece) for piece in pieces])
         if rtl:

@@ -15,7 +15,7 @@ from ..model.store.core_json import dumps
 from ..model.store.results import StoredCore, open_core
 from .bench.checker import Outcome
 from .bench.scenarios import scenarios
-from .long_run import is_filled_only_by_long_run, long_runs, needs_long_run
+from .long_run import is_filled_only_by_long_run, long_run_caveat, long_runs, needs_long_run
 from .tools.simulators import bench_obstacle
 
 SIMULATORS = ("verilator", "icarus", "amaranth", "ghdl")
@@ -159,6 +159,9 @@ def regress(
     if needs_long_run(core.plan) and simulator == "verilator":
         with step("Filling its filters, in a long run"):
             outcomes += long_runs(core.plan, sources, seed)
+        if short := long_run_caveat(core.plan):
+            log.warning("%s", short)
+            caveat = f"{caveat} {short}".strip()
     elif is_filled_only_by_long_run(core.plan):
         missed = "Only Verilator is fast enough to fill this core's filters; this run did not."
         log.warning("%s", missed)

@@ -1,6 +1,7 @@
 """The Verilated core, used like the golden model: chunks of samples in, rows out."""
 
 import ctypes
+import math
 import weakref
 from collections.abc import Mapping
 from pathlib import Path
@@ -118,7 +119,7 @@ class Rtl:
         beats = len(samples) // plan.design.takes.lanes
         # Earlier input may still be in the pipeline, or be waiting for its scan or block to fill.
         owed = plan.drain_clocks + 2 * (plan.design.framing.block + plan.burst)
-        most_beats = (beats + idle // plan.clocks_per_beat) * plan.design.interpolation + owed
+        most_beats = (beats + idle // plan.clocks_per_beat) * math.ceil(plan.design.ratio) + owed
         out = np.empty(most_beats * plan.output_lanes * fields, dtype=np.int64)
         written = self._library.stream_run(
             self._stream, samples.ctypes.data, beats, last, idle, out.ctypes.data, len(out)

@@ -1,5 +1,6 @@
 """Play a tone through the Verilog, and measure the spectrum that comes out."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -15,10 +16,11 @@ from ..model.store.results import StoredCore
 from .rtl import Rtl
 from .tools.verilate import verilator_obstacle
 
-_POINTS = 8192
+_POINTS, _FEWEST_POINTS = 8192, 128
 _INTERPOLATED_POINTS = 2048
 _MOST_SAMPLES = 1 << 21
 _MOST_CLOCKS = 3e8
+_MOST_HELD_SAMPLES = 1 << 25
 _LOBE_BINS = 8
 
 
@@ -45,7 +47,7 @@ def measure_tone(core: StoredCore) -> Tone | None:
     design = core.plan.design
     spec = core.plan.design.spec
     points = _points(spec)
-    period = points * design.decimation // design.interpolation
+    period = math.ceil(points / design.ratio)
     count = period + design.memory_samples
     if design.framing.packets:  # The packet is left open, so its last outputs may not come.
         count += 2 * plan.frame_samples
@@ -53,7 +55,9 @@ def measure_tone(core: StoredCore) -> Tone | None:
     if obstacle := verilator_obstacle():
         log.warning("No tone was measured: that needs Verilator, and %s.", obstacle)
         return None
-    if count * design.takes.channels * plan.clocks_per_beat > _MOST_CLOCKS:
+    if count * design.takes.channels > _MOST_HELD_SAMPLES:
+        return None
+    if count * design.takes.channels * plan.clocks_per_beat > _MOST_CLOCKS or not points:
         return None
     low, high = design.band or (0.1 * spec.fs, 0.4 * spec.fs)
     if own_stages(design) or not lone_filter(design):
@@ -142,14 +146,14 @@ def _spectrum(signal: np.ndarray) -> np.ndarray:
 
 def _points(spec: Spec) -> int:
     """How many outputs are transformed."""
-    if spec.interpolate > 1:
-        return min(_INTERPOLATED_POINTS, _MOST_SAMPLES // spec.interpolate) * spec.interpolate
-    return min(_POINTS, _MOST_SAMPLES // spec.decimate // 2 * 2)
+    if (ratio := math.ceil(spec.ratio)) > 1:
+        return min(_INTERPOLATED_POINTS, _MOST_SAMPLES // ratio) * ratio
+    return min(_POINTS, max(int(_MOST_SAMPLES * spec.ratio) // 2 * 2, _FEWEST_POINTS))
 
 
 def _first_channel(rtl: Rtl, codes: np.ndarray, spec: Spec) -> Iterator[np.ndarray]:
     """A piece at a time, as all the outputs of many channels would fill the memory."""
-    size = 32 * spec.lanes * spec.channels * spec.decimate
+    size = 32 * spec.lanes * spec.channels * math.ceil(1 / spec.ratio)
     position = 0
     pieces = np.split(codes, range(size, len(codes), size))
     for piece in [*pieces, None]:

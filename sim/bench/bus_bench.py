@@ -20,6 +20,7 @@ from ...model.core.tdata import input_words, output_words
 from ...model.stages.stage import Register
 from .bus_pins import PinMaster
 from .checker import Outcome
+from .scenarios import is_vast
 
 _ROUNDS, _ACCESSES = 3, 12
 _STREAM_CLOCKS = 2500
@@ -256,7 +257,8 @@ class BusBench:
         plan = self._plan
         design = plan.design
         dut = self._dut
-        period = plan.schedule.inputs
+        is_long = is_vast(plan) or self._spec.is_fractional
+        period = design.takes.scan_beats if is_long else plan.schedule.inputs
         beats = period * max(
             3, min(200 // period, _STREAM_CLOCKS // (period * plan.clocks_per_beat))
         )

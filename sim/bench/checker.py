@@ -17,7 +17,7 @@ from ...model.common.errors import Mismatch
 from ...model.common.words import whole_bytes
 from ...model.core.design import reload_words
 from ...model.core.golden import Model
-from ...model.core.plan import Plan
+from ...model.core.plan import Plan, pacing_of
 from ...model.core.tdata import input_words, output_values, output_words
 from .answers import answers
 from .scenarios import Burst
@@ -103,7 +103,8 @@ class _Run:
         widths = {port.prefix: whole_bytes(port.bits) for port in plan.settings_ports}
         self.taps = _Source("s_axis_reload", burst.loads, widths.get("s_axis_reload", 8), rng)
         self.tunes = _Source("s_axis_tune", burst.tunes, widths.get("s_axis_tune", 8), rng)
-        self.answers = answers(plan, len(words), burst.packets)
+        self.answers = answers(plan, len(words), burst.packets, burst.cut_at)
+        self.pacing = pacing_of(plan)
         self.outputs: list[int] = []
         self.output_at: list[int] = []
         self.is_free_running = not plan.design.spec.backpressure
@@ -219,7 +220,7 @@ class _Run:
         is_free = clock >= self.free_at
         never_stalls = not (self.burst.stalls or self.burst.reluctant)
         if never_stalls and clock > 1 and seen.get("s_axis_tready", is_free) != is_free:
-            pace = self.plan.clocks_per_beat
+            pace = self.pacing.mean
             raise Mismatch(f"s_axis_tready does not keep the pace of a beat every {pace} clocks")
         if held and any(seen[name] != held[name] for name in held if name.startswith("m_axis")):
             raise Mismatch(f"output {len(self.outputs)} changed or vanished while it was stalled")
@@ -239,7 +240,7 @@ class _Run:
                 self.moved_at = clock
         if taken_at and taken_at[-1] == clock:
             self.flushed_at = clock + pace * self.pauses.get(len(taken_at) - 1, 0)
-            self.free_at = self.flushed_at + pace
+            self.free_at = self.flushed_at + self.pacing.after(len(taken_at) - 1)
 
     def _receive(self, seen: Seen, clock: int) -> None:
         index = len(self.outputs)
@@ -312,7 +313,9 @@ class _Run:
     def _compare(self) -> None:
         plan = self.plan
         fields = self.plan.design.outputs
-        expected = output_words(plan.design, self._expected())
+        expected = output_words(
+            plan.design, self._expected()[: len(self.outputs) * plan.output_lanes]
+        )
         for index, words in enumerate(zip(self.outputs, expected, strict=False)):
             if words[0] != words[1]:
                 got, wanted = (output_values(plan, word) for word in words)
@@ -336,10 +339,7 @@ class _Run:
                 raise Mismatch(
                     f"output {index} took {latency} clocks; the stated latency is {plan.latency}"
                 )
-        pace = plan.clocks_per_beat
-        gaps = enumerate(np.diff(taken_at).tolist())
-        spacings = {gap - pace * self.pauses.get(beat, 0) for beat, gap in gaps} - {pace}
-        if spacings and not burst.gaps:
-            raise Mismatch(
-                f"inputs were taken {min(spacings)} clocks apart, not {plan.clocks_per_beat}"
-            )
+        for beat, gap in enumerate(np.diff(taken_at).tolist() * (not burst.gaps)):
+            apart = gap - plan.clocks_per_beat * self.pauses.get(beat, 0)
+            if apart != (due := self.pacing.after(beat)):
+                raise Mismatch(f"inputs were taken {apart} clocks apart, not {due}")

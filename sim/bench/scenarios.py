@@ -1,19 +1,20 @@
 """The regression: what is sent to a core, and how both streams misbehave meanwhile."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...model.common.words import word_range
 from ...model.core import stimulus
-from ...model.core.design import lone_filter, reload_words
+from ...model.core.design import input_scans, lone_filter, reload_words
 from ...model.core.plan import Plan
 
 _BEATS = 600
 _CLOCKS = 40_000  # A slow core gets fewer samples in each of the shorter scenarios.
 _CHAIN_CLOCKS = 6000  # A converter can take millions to fill, which `long_run.py` sees to.
+_VAST_RATIO = 2000
 _RESET_CLOCKS, _FEWEST_RESETS = 130_000, 8
 
 
@@ -49,6 +50,8 @@ Scenarios = dict[str, list[Burst]]
 def scenarios(plan: Plan, seed: int) -> Scenarios:
     """Every scenario that applies to this core, by name."""
     maker = _Maker(plan, np.random.default_rng(seed))
+    if is_vast(plan):
+        return maker.glimpses()
     found = maker.signals() | maker.handshakes() | maker.resets()
     if plan.design.framing.packets:
         found |= maker.packets()
@@ -57,11 +60,22 @@ def scenarios(plan: Plan, seed: int) -> Scenarios:
     return found
 
 
+def _period_clocks(plan: Plan) -> int:
+    """From one scan to the next, at the slower of the core's two rates."""
+    return plan.clocks_per_beat * plan.design.takes.scan_beats * input_scans(plan.design, 1)
+
+
+def is_vast(plan: Plan) -> bool:
+    """Whether a converter's ratio leaves the bench no time for even a few slow samples."""
+    ratio = max(plan.design.ratio, 1 / plan.design.ratio)
+    return not lone_filter(plan.design) and ratio > _VAST_RATIO
+
+
 def most_samples(plan: Plan) -> int | None:
     """For a chain, how many samples of each channel the bench has time for in one burst."""
     design = plan.design
     affordable = _CHAIN_CLOCKS // (plan.clocks_per_beat * design.takes.scan_beats)
-    return None if lone_filter(design) else max(affordable, 3 * design.decimation, 4)
+    return None if lone_filter(design) else max(affordable, input_scans(design, 3), 4)
 
 
 class _Maker:
@@ -82,11 +96,13 @@ class _Maker:
         self.long = max(4 * self.count, self.design.memory_samples + 8, 3 * block)
         self.most = most_samples(plan)
         if self.most:
-            self.count = min(max(self.count, 3 * self.design.decimation), self.most)
+            self.count = min(max(self.count, input_scans(self.design, 3)), self.most)
             self.long = min(max(self.long, self.count), 2 * self.most)
         # In a gap of so many clocks the core empties, and its counters run on.
         self.idle = 10 if self.framing.is_in_blocks else 2 * pace + min(plan.latency, 30)
         self.period = plan.schedule.inputs * pace
+        if self.design.spec.is_fractional:
+            self.period = _period_clocks(plan)
         # By this clock some outputs have come, which show whether the reset before was whole.
         delay = self.framing.delay_scans * self.framing.scan_beats * pace
         periods = 1 if self.framing.is_in_blocks else 2
@@ -137,6 +153,21 @@ class _Maker:
         # These are consecutive clocks, each moved on by a random multiple of their number.
         multiples = self.rng.integers(span // affordable, size=affordable)
         return (np.arange(affordable) + affordable * multiples).tolist()
+
+    def glimpses(self) -> Scenarios:
+        """The start of a stream, with each misbehaviour. `long_run.py` plays the rest."""
+        clocks = min(self.plan.latency, _CLOCKS) + _CHAIN_CLOCKS
+        tunes = (int(self.rng.integers(1 << 32)),) * bool(self.plan.settings_ports)
+        manners: dict[str, dict[str, Any]] = {
+            "power_up": {"reset_clocks": 0},
+            "gaps_and_stalls": {"gaps": 0.3, "stalls": 0.3},
+            "reset_mid_stream": {"reluctant": True, "tunes": tunes},
+            "noise": {},
+        }
+        if self.plan.has_overrun:
+            manners["overrun"] = {"hasty": 0.01}
+        bursts = {name: self.until(clocks, **manner) for name, manner in manners.items()}
+        return {name: [replace(burst, packets=())] for name, burst in bursts.items()}
 
     def signals(self) -> Scenarios:
         design = self.design
