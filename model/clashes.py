@@ -92,15 +92,22 @@ def _check_band(spec: Any) -> None:
                 f"{band} reaches fs/2, where the I filter has no gain: give --output q, or "
                 "lower its high edge"
             )
-    elif high >= spec.fs / 2:
+    elif spec.sampled_band == spec.band and high >= spec.fs / 2:
         way_out = "give --fs" if spec.fs == 1 and high > 0.5 else "lower its high edge"
-        aliases = sorted(abs(edge - spec.fs * round(edge / spec.fs)) for edge in spec.band)
-        if spec.fs != 1 and 2 * low // spec.fs == 2 * high // spec.fs:
-            alias = ":".join(f"{edge:.10g}" for edge in aliases)
-            way_out = f"if it is undersampled, give its alias, {alias}"
         raise ValueError(
             f"{band} reaches fs/2 = {spec.fs / 2:.10g}, where the filter has no gain: {way_out}"
         )
+    elif spec.sampled_band != spec.band:
+        if (edge := math.ceil(2 * low / spec.fs) * spec.fs / 2) <= high:
+            raise ValueError(
+                f"{band} reaches {edge:.10g}, a multiple of fs/2, where it would fold onto itself: "
+                "keep it within one Nyquist zone"
+            )
+        if spec.ratio > 1:
+            raise ValueError(
+                f"{band} is undersampled, and a higher output rate would not put it back there: "
+                "give its alias, {:.10g}:{:.10g}, and a --shift".format(*spec.sampled_band)
+            )
 
 
 def converter_obstacles(spec: Any) -> list[tuple[object, str]]:
@@ -190,7 +197,7 @@ def _converter_clashes(spec: Any) -> list[tuple[object, str]]:
     what = f"--output-rate, at {spec.ratio} of --fs," if spec.is_fractional else what
     low = spec.band[0] if spec.band else 1
     obstacles = converter_obstacles(spec) if spec.needs_chain else []
-    first, last = spec.input_band or (1, 2)
+    first, last = spec.input_band or (spec.fs / 4, spec.fs / 4)
     # fmt: off
     return [
         (has_carrier and spec.ratio > 1,
@@ -200,12 +207,13 @@ def _converter_clashes(spec: Any) -> list[tuple[object, str]]:
         (spec.decimate > ONE_FILTER_RATIO and not (has_carrier or spec.lowpass),
          f"--decimate above {ONE_FILTER_RATIO} needs --carrier or --lowpass; --carrier 0 only "
          "filters"),
-        (has_carrier and abs(spec.carrier) > spec.fs / 2,
-         f"--carrier must be within fs/2 = {spec.fs / 2:.10g} of zero: give --fs or, if it is "
-         f"undersampled, its alias, {math.remainder(spec.carrier or 0, spec.fs):.10g}"),
+        (has_carrier and spec.fs == 1 and abs(spec.carrier) > 0.5,
+         "--carrier must be within fs/2 = 0.5 of zero: give --fs"),
+        (spec.output == "sidebands" and spec.sampled_band != spec.band,
+         "--output sidebands of an undersampled band needs the --carrier that they lie about"),
         (spec.output == "sidebands" and low <= 0,
          "--output sidebands gives the band and its mirror image, so --band must be above 0 Hz"),
-        (spec.dc_block and first * last <= 0,
+        (spec.dc_block and math.ceil(first / spec.fs) * spec.fs <= last,
          "--dc-block would cut into this band, which holds the input's 0 Hz"),
     ]
     # fmt: on
@@ -303,7 +311,7 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
         (spec.packets and spec.filter == "fft" and spec.dc_block,
          "--dc-block is not supported with --packets and --filter fft: a whole block leaves "
          "no clock in which to restart it"),
-        (abs(spec.shift or 0) > spec.high_rate / 2,
+        (abs(spec.shift or 0) > spec.high_rate / 2 and spec.sampled_band == spec.band,
          f"--shift must be within {'fs/2' if spec.high_rate == spec.fs else 'half the output rate'}"
          f" = {spec.high_rate / 2:.10g} of zero; is --fs given?"),
         ((spec.transition or spec.stopband) and spec.filter != "bandpass",

@@ -78,7 +78,7 @@ class Spec(LegacySpec):
     fs: float = option(1.0, positive_frequency, FILTER, GOES_IN, "HZ",
         "sample rate of one channel, such as 48k (1: frequencies are fractions of it)")
     band: tuple[float, float] | None = option(None, frequency_pair, FILTER, GOES_IN, "LOW:HIGH",
-        "band that must meet the rejection, such as 300:3400")
+        "band that must meet the rejection, such as 300:3400, in any one Nyquist zone")
     rejection: float | None = option(None, decibels(1, MAX_REJECTION_DB), FILTER, COMES_OUT, "DB",
         "image rejection to reach (60)")
     taps: int | None = option(None, whole(2, MAX_TAPS), FILTER, KIND, "N",
@@ -268,16 +268,37 @@ class Spec(LegacySpec):
         return self.band is not None and self.band[0] <= 0
 
     @property
+    def _zone(self) -> int:
+        """The Nyquist zone of `band`, from 0. A band about a carrier is never aliased."""
+        is_absolute = self.carrier is None and self.fs != 1
+        return max(int(2 * self.band[0] // self.fs), 0) if self.band and is_absolute else 0
+
+    @property
+    def sampled_band(self) -> tuple[float, float] | None:
+        """Where `band` lies after sampling: its alias below fs/2, if it is undersampled."""
+        if not (self.band and self._zone):
+            return self.band
+        # Decimal arithmetic keeps an alias the very number that a user would type for it.
+        nearest = (self._zone + 1) // 2 * Fraction(repr(self.fs))
+        low, high = sorted(float(abs(Fraction(repr(edge)) - nearest)) for edge in self.band)
+        return low, high
+
+    @property
+    def sampled_sideband(self) -> str:
+        """The side of `sampled_band` that is kept. Every other Nyquist zone is mirrored."""
+        return "upper" if (self.sideband == "upper") == (self._zone % 2 == 0) else "lower"
+
+    @property
     def kept_band(self) -> tuple[float, float]:
         """The edges of the band that is kept, in Hz. For the lower sideband both are negated."""
-        low, high = self.band or self.required_band()
-        return (low, high) if self.sideband == "upper" else (-high, -low)
+        low, high = self.sampled_band or self.required_band()
+        return (low, high) if self.sampled_sideband == "upper" else (-high, -low)
 
     @property
     def input_band(self) -> tuple[float, float] | None:
         """The band's edges in Hz at the input port: `band`, or `kept_band` plus the carrier."""
         if self.carrier is None or self.band is None:
-            return self.band
+            return self.sampled_band
         low, high = self.kept_band
         return self.carrier + low, self.carrier + high
 
@@ -308,11 +329,11 @@ class Spec(LegacySpec):
 
     def required_band(self) -> tuple[float, float]:
         """The band's edges in cycles per input sample. With no band, it raises `ValueError`."""
-        if self.band is None:
+        if (band := self.sampled_band) is None:
             raise ValueError(
                 "give the --band to cover, such as --fs 48k --band 300:3400, or --coeffs"
             )
-        return self.band[0] / self.fs, self.band[1] / self.fs
+        return band[0] / self.fs, band[1] / self.fs
 
     @property
     def high_rate(self) -> float:

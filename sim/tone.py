@@ -65,7 +65,7 @@ def measure_tone(core: StoredCore) -> Tone | None:
     # An odd bin spreads the rounding error over the whole spectrum.
     cycles = int((low + 0.23 * (high - low)) / spec.fs * period) | 1
     frequency = cycles / period
-    at = cycles if spec.sideband == "upper" else -cycles
+    at = cycles if spec.sampled_sideband == "upper" else -cycles
     kept = at / period
     # An angle has no level by which to tell the sides apart.
     has_other_side = design.takes.is_complex and spec.output not in ANGLES
@@ -189,6 +189,6 @@ def _windowed_answer(core: StoredCore, frequency: float, count: int) -> np.ndarr
     elif spec.detects or own_stages(design):
         signal = values[:, 0]
     else:
-        signal = 2 * values[:, int(spec.output == "sidebands" and spec.sideband == "lower")]
+        signal = 2 * values[:, int(spec.output == "sidebands" and spec.sampled_sideband == "lower")]
     window = np.kaiser(points, 20)
     return signal * window / window.sum()

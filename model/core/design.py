@@ -291,8 +291,8 @@ class Design(LegacyDesign):
 
     @property
     def band(self) -> Band | None:
-        """The band that was asked for, or else the one that the taps serve, in Hz."""
-        return self.spec.band if self.conversion and self.spec.band else self.filters[0].band
+        """The band that was asked for, or else the one that the taps serve, in Hz, as sampled."""
+        return (self.conversion and self.spec.sampled_band) or self.filters[0].band
 
     @property
     def unit_band(self) -> Band | None:

@@ -96,7 +96,7 @@ def _frequency_axis(axes: Axes, design: Any, panel: Panel) -> tuple[float, np.nd
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.set(xlim=(left, right), xlabel=f"Frequency ({name})")
     if design.band:
-        side = -1 if lowest < 0 and spec.sideband == "lower" else 1
+        side = -1 if lowest < 0 and spec.sampled_sideband == "lower" else 1
         axes.axvspan(*np.divide(design.band, side * unit), color=GREEN, alpha=0.09, linewidth=0)
     return scale, decades
 

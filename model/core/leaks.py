@@ -1,9 +1,12 @@
 """What a change of rate, or a real output, lets into the band of a core with one filter."""
 
+import math
+
 from ..common.response import TWICE_DB, images_at
-from ..common.units import Rows, format_frequency, rounded_down
+from ..common.units import Rows, format_band, format_frequency, rounded_down
 from ..filters.bandpass import BandpassFilter
 from ..filters.filter import Filter
+from ..spec import Spec
 from ..stages.stage import first_of
 from .design import Design
 
@@ -80,3 +83,18 @@ def _band_pass_clauses(design: Design, only: Filter) -> list[str]:
     if band and not design.takes.is_complex and any(band[0] <= f <= band[1] for f in multiples):
         clauses.append("a tone exactly on a multiple of half the output's rate can count twice")
     return clauses
+
+
+def alias_of(spec: Spec) -> str:
+    """A note on where an undersampled band or carrier lies after sampling; empty for any other."""
+    if spec.carrier is not None and abs(spec.carrier) > spec.fs / 2:
+        what, middle = "carrier", spec.carrier
+        where = format_frequency(abs(math.remainder(middle, spec.fs)), spec.fs)
+    elif spec.band and spec.sampled_band and spec.sampled_band != spec.band:
+        what, middle, where = "band", sum(spec.band) / 2, format_band(spec.sampled_band, spec.fs)
+    else:
+        return ""
+    zone = int(2 * abs(middle) // spec.fs) + 1
+    is_mirrored = zone % 2 == 0 and not spec.complex_input
+    text = f"The {what} is in Nyquist zone {zone}, and its alias is {where}."
+    return text + " That zone is mirrored, which the core undoes." * is_mirrored

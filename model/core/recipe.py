@@ -264,8 +264,8 @@ def filter_settings(
     """The arguments that the flags give to a filter of this kind: all but its integers."""
     is_imported = spec.coeffs is not None
     method = "Kaiser window" if KAISER_NOTE in notes else spec.design_method
-    same = "fraction_bits rounding sideband decimate interpolate reload q_only paths".split()
-    settings = {name: getattr(spec, name) for name in same}
+    same = "fraction_bits rounding decimate interpolate reload q_only paths".split()
+    settings = {name: getattr(spec, name) for name in same} | {"sideband": spec.sampled_sideband}
     settings |= {"takes": input_stream(spec, band), "origin": "imported" if is_imported else method}
     if issubclass(kind, BandpassFilter):
         tap_band = band and (band[0] / spec.high_rate, band[1] / spec.high_rate)
@@ -285,7 +285,9 @@ def around(spec: Spec, only: Filter, variants: Collection[str], notes: Sequence[
     chain.add_packets(only.framing)
     scale = 2.0**-spec.fraction_bits
     if spec.complex_input:
-        chain.add(Combine.of_paths(chain.gives, scale, spec.rounding, spec.output, spec.sideband))
+        chain.add(
+            Combine.of_paths(chain.gives, scale, spec.rounding, spec.output, spec.sampled_sideband)
+        )
     elif any(field.scale != scale for field in chain.gives.fields):
         chain.add(Combine.of_fields(chain.gives, scale, spec.rounding))
     check_width(spec, spec.output_bits or chain.gives.bits)

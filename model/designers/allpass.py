@@ -57,7 +57,7 @@ def design_allpass(spec: Spec, chip: Chip | None) -> Design:
                     coefficients=tuple(map(int, integers)),
                     coefficient_shift=shift,
                     coefficient_bits=shift + 1,
-                    band=spec.band,
+                    band=spec.sampled_band,
                     notes=("The phase is not linear: the delay depends on frequency.",),
                 )
         if (spare := spare - 1) < 0:

@@ -159,11 +159,11 @@ def bandpass_of(spec: Spec, integers: Integers) -> Design:
     return Design.of(
         filter_kind(spec),
         spec,
-        coefficients=tuple(-tap if spec.sideband == "lower" else tap for tap in q),
+        coefficients=tuple(-tap if spec.sampled_sideband == "lower" else tap for tap in q),
         i_coefficients=tuple(i),
         coefficient_shift=shift,
         coefficient_bits=shift + 1,
-        band=spec.band,
+        band=spec.sampled_band,
         notes=(KAISER_NOTE,) if long else (),
     )
 

@@ -29,7 +29,7 @@ def design_block(spec: Spec, chip: Chip | None) -> Design:
     def made(kind: type[BlockDft], shift: int, **fields: Any) -> Design:
         cosines = np.round(np.cos(2 * np.pi * np.arange(block // 2) / block) * 2**shift)
         fields |= {"coefficients": tuple(map(int, cosines)), "coefficient_shift": shift}
-        return Design.of(kind, spec, notes, coefficient_bits=bits, band=spec.band, **fields)
+        return Design.of(kind, spec, notes, coefficient_bits=bits, band=spec.sampled_band, **fields)
 
     # Only a block that is wider on one side, as AMD's is, takes more than the usual word.
     sides = [way.most_bits for way in (chip.fabric.multipliers if chip else ())]

@@ -62,8 +62,8 @@ def _band_pass(design: Design) -> Iterator[str]:
     has_own_goals = not spec.taps and spec.coeffs is None
     if has_own_goals and only.band and only.ripple_db > 1.01 * PASSBAND_RIPPLE_DB:
         yield f"The gain strays by {only.ripple_db:.2f} dB in the band: design the core again."
-    if spec.transition and spec.band and only.decimate > 1:
-        room = _filtered_rate(design) - (spec.band[1] - spec.band[0])
+    if spec.transition and spec.sampled_band and only.decimate > 1:
+        room = _filtered_rate(design) - (spec.sampled_band[1] - spec.sampled_band[0])
         if (only.transition or 0) * spec.fs > room * (1 + 1e-9):
             yield (
                 f"A --transition above {format_frequency(room, spec.fs)} lets signals beside the "
@@ -115,7 +115,7 @@ def _folding(design: Design) -> Iterator[str]:
             f"or give --decimate {_most_decimation(spec, spec.fs / (band[1] - band[0]))}."
         )
     elif spec.gives_real:
-        side = -1 if spec.sideband == "lower" else 1
+        side = -1 if spec.sampled_sideband == "lower" else 1
         low, high = sorted((spec.shift or 0) + side * edge for edge in band)
         half_rate = spec.output_rate / 2
         straddles = math.floor(low / half_rate) != math.ceil(high / half_rate) - 1
@@ -192,7 +192,7 @@ def old_faults(design: Design) -> list[str]:
             "its inner words are too narrow for a weak or periodic signal, to which they may add "
             f"up to {math.ceil(10 * error) / 10:g} output LSBs of error"
         )
-    if design.conversion and spec.output == "sidebands" and spec.sideband == "lower":
+    if design.conversion and spec.output == "sidebands" and spec.sampled_sideband == "lower":
         faults.append("its fields `upper` and `lower` are swapped")
     is_slowed = spec.lowpass and _filtered_rate(design) < spec.fs
     if is_slowed and 2 * fastest_rotation(spec) > _filtered_rate(design):

@@ -12,6 +12,7 @@ from ..common.errors import OutOfReach
 from ..common.progress import step
 from ..common.units import rounded_down
 from ..core.design import Design, follows_from_flags, remade
+from ..core.leaks import alias_of
 from ..core.recipe import filter_kind
 from ..layout import is_estimated_to_fit, known_clock
 from ..planner import sketch
@@ -59,7 +60,7 @@ def design_unchecked(spec: Spec, chip: Chip | None) -> Design:
                 raise ValueError(f"{error}{_reachable(spec, chip, error)}") from None
         if notes := masking_notes(made):
             made = remade(made, notes=(*made.notes, *notes))
-    return made
+    return remade(made, notes=(*made.notes, alias)) if (alias := alias_of(spec)) else made
 
 
 def _reachable(spec: Spec, chip: Chip | None, error: OutOfReach) -> str:

@@ -263,8 +263,8 @@ def _transition(spec: Spec, output_rate: float) -> float:
     room = rooms(spec, output_rate)
     if room.get("its mirror image", 1) <= 0:
         raise ValueError(
-            "a real input's band must lie between 0 Hz and fs/2, or it meets its own mirror image: "
-            "move --carrier or --band, or give --complex-input"
+            "a real input's band must not hold a multiple of fs/2, where it meets its own mirror "
+            "image: move --carrier or --band, or give --complex-input"
         )
     return spec.transition or min(*room.values(), (high - low) / 2)
 

@@ -47,7 +47,7 @@ class _Designer:
             band = self.band[0] / spec.fs, self.band[1] / spec.fs
         else:
             band = spec.required_band()
-            self.band = spec.band or (0, 0)
+            self.band = spec.sampled_band or (0, 0)
         self.unit_band, self.stretch = band, self._stretch(band)
         edge, self.sign = (band[0] / 2, 1) if self.even else stretched_edge(band, self.stretch)
         if edge < 1e-12:
@@ -132,7 +132,7 @@ class _Designer:
         if len(pairs) == 0:
             raise ValueError("every tap rounds to zero: give more --taps or --coeff-bits")
         shift = (self.spec.coeff_bits or integers.shift + 1) - 1
-        sign = self.sign * (-1 if self.spec.sideband == "lower" else 1)
+        sign = self.sign * (-1 if self.spec.sampled_sideband == "lower" else 1)
         plain = real_taps.unfold(pairs << (shift - integers.shift))
         i_taps = None
         if self.even:

@@ -111,7 +111,11 @@ class _Import:
             self._refuse_several_sets()
             self._insert_zeros()
         rate = spec.high_rate
-        band = (spec.band[0] / rate, spec.band[1] / rate) if spec.band else passband(self.passing)
+        band = (
+            (spec.sampled_band[0] / rate, spec.sampled_band[1] / rate)
+            if spec.sampled_band
+            else passband(self.passing)
+        )
         if label:
             shift = label.shift
             self.notes.append(f"Kept the integers, with unity gain at 2**{shift} as the file says.")
@@ -138,7 +142,7 @@ class _Import:
         count = len(self.taps)
         q = (np.imag(self.taps) if self.is_pair else self.taps).astype(np.int64)
         i = np.real(self.taps).astype(np.int64) if self.is_pair else None
-        signed = (-q if spec.sideband == "lower" else q).tolist()
+        signed = (-q if spec.sampled_sideband == "lower" else q).tolist()
         # Only the half after the centre is stored or loaded; the other is its negative.
         bits = signed_bits(*signed[count // 2 :], *([] if i is None else i.tolist()))
         limit = spec.coeff_bits or 32
@@ -157,10 +161,10 @@ class _Import:
         if count % 2 == 0 and i is None and not spec.q_only:
             low, high = usable or (0.1, 0.4)
             usable = usable and (min(low, 0.24), min(high, 0.5 - min(low, 0.24)))
-            served = spec.required_band() if spec.band else usable or (low, high)
+            served = spec.required_band() if spec.sampled_band else usable or (low, high)
             i = matched_delay(q, shift, served)
             self.notes.append("Designed a matching half-sample delay for I.")
-        elif spec.band and spec.band[1] == spec.fs / 2 and count % 2:
+        elif spec.sampled_band and spec.sampled_band[1] == spec.fs / 2 and count % 2:
             raise ValueError("--band reaches fs/2, where an odd number of taps has no gain")
         usable_hz = (usable[0] * spec.high_rate, usable[1] * spec.high_rate) if usable else None
         if usable_hz:
@@ -175,7 +179,7 @@ class _Import:
             coefficient_shift=shift,
             coefficient_bits=spec.coeff_bits
             or max(bits, self.label.bits if self.label else min(shift + 1, 32)),
-            band=spec.band or usable_hz,
+            band=spec.sampled_band or usable_hz,
             notes=tuple(self.notes),
         )
 
@@ -292,7 +296,7 @@ class _Import:
         """Make the taps integers, and return the shift at which their gain is unity."""
         spec = self.spec
         gains = extremes(self.passing, band)[1]
-        if spec.band:
+        if spec.sampled_band:
             # A stated band may run down the skirts, which say nothing of the scale.
             gains = gains[gains >= 0.5 * gains.max()]
         if gains.min() <= 0:

@@ -142,7 +142,7 @@ def _without_masks(spec: Spec, chip: Chip | None) -> Design | None:
         coefficients=tuple(taps[distance] for distance in sorted(taps)),
         coefficient_shift=direct.coefficient_shift,
         coefficient_bits=direct.coefficient_bits,
-        band=spec.band,
+        band=spec.sampled_band,
         levels=(Level(tuple(sorted(taps)), 0),),
     )
 
@@ -209,7 +209,7 @@ def _first_fit(spec: Spec, direct_delay: int, reach: int, limit: float) -> _Fitt
 
 def _design(spec: Spec, masking: Masking, fit: Fit, integers: Integers) -> Design:
     shift = spec.coeff_bits - 1 if spec.coeff_bits else integers.shift
-    scale = (-1 if spec.sideband == "lower" else 1) << (shift - integers.shift)
+    scale = (-1 if spec.sampled_sideband == "lower" else 1) << (shift - integers.shift)
     taps = {pair: scale * tap for pair, tap in zip(fit.pairs, integers.taps, strict=True) if tap}
     return Design.of(
         MaskedFilter,
@@ -217,6 +217,6 @@ def _design(spec: Spec, masking: Masking, fit: Fit, integers: Integers) -> Desig
         coefficients=tuple(taps.values()),
         coefficient_shift=shift,
         coefficient_bits=shift + 1,
-        band=spec.band,
+        band=spec.sampled_band,
         levels=masking.levels(list(taps)),
     )

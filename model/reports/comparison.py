@@ -228,7 +228,7 @@ def _image_db(made: Design, samples: np.ndarray) -> float:
     power = abs(np.fft.fft(rows @ [1, 1j], 2 * len(rows))) ** 2 + 1e-30
     grid = np.fft.fftfreq(len(power), 1 / made.spec.interpolate)
     (low, high) = made.unit_band
-    grid = grid if made.spec.sideband == "upper" else -grid
+    grid = grid if made.spec.sampled_sideband == "upper" else -grid
     folded = abs(grid - np.round(grid))
     is_wanted = (grid >= low) & (grid <= high)
     wanted = power[is_wanted].sum()
@@ -311,7 +311,7 @@ def plot_comparison(result: Comparison) -> "Figure":
             curves.plot(*trace, color=colour, linewidth=0.8, alpha=0.75)
         point = method.multiplies, max(method.delay_samples, 0.5)
         costs.plot(*point, "osD^vPX*"[index], color=colour, markersize=9, label=method.name)
-    low, high = np.divide(result.spec.band or (0, 0), unit)
+    low, high = np.divide(result.spec.sampled_band or (0, 0), unit)
     curves.axvspan(low, high, color=drawing.GREEN, alpha=0.09, linewidth=0)
     curves.axhline(result.spec.goal_db, color="black", linestyle="--", linewidth=1)
     curves.set(title="Image rejection (band shaded)", xlabel=f"Frequency ({name})", ylabel="dB")

@@ -39,7 +39,8 @@ def describe_design(design: Design) -> Rows:
         goal = f" (goal {spec.rejection:g} dB)" if spec.rejection else ""
         rate = "" if spec.fs == 1 else f" at {with_prefix(spec.fs, 'S/s')}"
         reached = rounded_down(design.rejection_db, 2)
-        band = format_band(spec.kept_band if design.conversion else design.band, spec.fs)
+        edges = spec.kept_band if design.conversion else design.band
+        band = format_band((spec.band != spec.sampled_band and spec.band) or edges, spec.fs)
         origin = "" if spec.carrier is None else " from the carrier,"
         rows.append(("Rejection", f"{reached:.2f} dB{goal} over {band}{origin}{rate}"))
     rows += images(design)

@@ -21,9 +21,11 @@ def design_from_one_filter(
         raise ValueError("coefficients must be integers of up to 32 bits")
     document = {"coefficient_bits": signed_bits(0, *taps)} | document
     kind = filter_kind(spec, document.get("form", ""))
-    band = document.get("band", spec.band)
-    if is_exact and spec.band and band != list(spec.band):
-        raise ValueError(f"it gives band as {band!r:.60}, but its flags give {list(spec.band)}")
+    band = document.get("band", spec.sampled_band)
+    if is_exact and spec.sampled_band and band != list(spec.sampled_band):
+        raise ValueError(
+            f"it gives band as {band!r:.60}, but its flags give {list(spec.sampled_band)}"
+        )
     design = Design.of(
         kind,
         spec,

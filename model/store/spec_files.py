@@ -85,7 +85,7 @@ def _own_taps(made: Design) -> dict[str, Any]:
     if made.spec.coeffs is None:
         return {}
     i, q = made.filters[0].exported_taps()
-    taps = [-tap if made.spec.sideband == "lower" else tap for tap in q]
+    taps = [-tap if made.spec.sampled_sideband == "lower" else tap for tap in q]
     if i:
         taps = list(map(complex, i, taps))
     as_given = {"i_coeffs": None, "insert_zeros": False}

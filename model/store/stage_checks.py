@@ -213,8 +213,9 @@ def _of_shifter(stage: Shifter, takes: Stream, spec: Spec) -> dict[str, Any]:
 def _of_filter(stage: Filter, design: Design) -> dict[str, Any]:
     spec = design.spec
     if not isinstance(stage, Resampler):
-        same = ("fraction_bits", "rounding", "sideband", "reload", "q_only", "paths")
-        return {name: getattr(spec, name) for name in same} | {"band": spec.band or stage.band}
+        same = ("fraction_bits", "rounding", "reload", "q_only", "paths")
+        sampled = {"band": spec.sampled_band or stage.band, "sideband": spec.sampled_sideband}
+        return {name: getattr(spec, name) for name in same} | sampled
     before = design.stages[: design.stages.index(stage)]
     if stage.sum_bound and stage.sum_bound < stage.joint_bound(adjoining_firs(before)) * (1 - 1e-9):
         raise ValueError("a FIR's sum_bound is less than its sums can be")

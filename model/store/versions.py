@@ -6,6 +6,7 @@ Older releases then open every core that they could have built.
 from typing import Any
 
 from ..core.design import Design
+from ..core.leaks import alias_of
 from ..core.plan import Plan
 from ..filters.architecture import Architecture
 from ..filters.fir_serial import Serial
@@ -37,7 +38,7 @@ _KINDS_OF_FORMAT_3 = {
 
 
 def format_of_flags(spec: Spec) -> int:
-    if max(spec.ratio.as_integer_ratio()) > _MOST_RATIO_OF_FORMAT_3:
+    if max(spec.ratio.as_integer_ratio()) > _MOST_RATIO_OF_FORMAT_3 or alias_of(spec):
         return FORMAT
     return max((_FLAGS.get(flag, FORMAT) for flag in spec.to_dict()), default=1)
 

@@ -314,7 +314,8 @@ class Feed:
                 f"About {outside:.0%} of the signal's power lies outside the band, "
                 f"{format_band(band, spec.fs)}{sides}, where the rejection does not hold."
             ]
-        other, sign = ("lower", -1) if spec.sideband == "upper" else ("upper", 1)
+        other = "lower" if spec.sideband == "upper" else "upper"
+        sign = -1 if spec.sampled_sideband == "upper" else 1
         rejected = share[inside & (sign * frequencies > 0)].sum()
         if self._design.takes.is_complex and spec.output != "sidebands" and rejected > 0.9:
             return [

@@ -96,7 +96,7 @@ def as_one_filter(design: Design) -> Design:
         spec,
         coefficients=q,
         i_coefficients=i,
-        band=spec.band,
+        band=spec.sampled_band,
         coefficient_shift=_WHOLE_SHIFT,
         coefficient_bits=signed_bits(*i, *q),
     )
@@ -114,7 +114,7 @@ def export_taps(design: Design, path: StrPath) -> None:
     suffix = Path(path).suffix.lower()
     label = (
         f"hilbertgen taps of {design.coefficient_bits} bits with unity at "
-        f"2**{design.coefficient_shift} for the {spec.sideband} sideband check "
+        f"2**{design.coefficient_shift} for the {spec.sampled_sideband} sideband check "
         f"{_check(np.add(i, 1j * np.array(q)) if i else np.array(q))}"
     )
     bits = max(design.coefficient_bits, signed_bits(*q, *i))
