@@ -149,7 +149,8 @@ def _paced(
     may_slow = design.takes.channel_lanes == 1 and (spec.clock or spec.arch in ("auto", "serial"))
     if clocks and may_slow and not design.framing.is_in_blocks:
         made = _slowed_to_share(made, clocks)
-    return replace(made, estimate=estimate_of(made, chip or ANY_CHIP))
+    estimate = estimate_of(made, chip or ANY_CHIP)
+    return replace(made, estimate=estimate, board_clock=chip and chip.clock)
 
 
 def _candidates(

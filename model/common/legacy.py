@@ -13,6 +13,8 @@ from contextlib import suppress
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
+from .units import format_delay
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -233,6 +235,12 @@ class LegacyDesign:
         lambda d: d.with_flags(lanes=d.spec.channel_lanes, channels=d.spec.scan_beats), "with_flags"
     )
     aliasing = _method(lambda design: _module("core.leaks").aliasing(design))
+    behaviour = _method(
+        lambda d: [
+            *d.main_filter.behaviour(),
+            ("Group delay", format_delay(d.group_delay, d.spec.fs)),
+        ]
+    )
     output_spacing = _method(_output_spacing, "Plan.spacing")
     serves = _method(_serves)
     is_offered = _method(lambda design, spec: True)

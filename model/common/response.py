@@ -135,3 +135,10 @@ def cascaded(fast: np.ndarray, slow: np.ndarray, ratio: int) -> np.ndarray:
     spread = np.zeros((len(slow) - 1) * ratio + 1, slow.dtype)
     spread[::ratio] = slow
     return np.convolve(fast, spread)
+
+
+def group_delays(taps: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """A FIR's group delay in taps, at these cycles per tap."""
+    turns = np.exp(-2j * np.pi * frequencies)
+    ramped = taps * np.arange(len(taps))
+    return np.real(np.polyval(ramped[::-1], turns) / np.polyval(taps[::-1], turns))

@@ -20,6 +20,7 @@ from ..filters.filter import Filter
 from ..filters.fractional import FractionalFir
 from ..filters.panel import Panel
 from ..filters.path_filter import PathFilter
+from ..filters.resampler import Resampler
 from ..spec import Spec
 from ..stages.cic import Cic
 from ..stages.combine import Combine
@@ -225,7 +226,15 @@ class Design(LegacyDesign):
     def memory_samples(self) -> int:
         """The number of consecutive input samples of a channel that one output depends on."""
         longest = self.main_filter.memory_samples
-        return longest if lone_filter(self) else max(math.ceil(2 * self.group_delay) + 1, longest)
+        if lone_filter(self):
+            return longest
+        # A minimum-phase FIR reaches further back than twice its delay.
+        further = sum(
+            ((len(stage.coefficients) - 1) / stage.interpolate - 2 * stage.group_delay) / ratio
+            for stage, ratio in zip(self.stages, self.ratios, strict=False)
+            if isinstance(stage, Resampler)
+        )
+        return max(math.ceil(2 * self.group_delay + further) + 1, longest)
 
     # Widths and scales.
 

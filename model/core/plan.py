@@ -49,6 +49,8 @@ class Plan(LegacyPlan):
     reason: str
     """Why `auto` chose this architecture."""
     estimate: Estimate | None
+    board_clock: float | None
+    """The clock in Hz of the board that it was planned for, which counts where `--clock` is not."""
 
     def __init__(
         self,
@@ -58,6 +60,7 @@ class Plan(LegacyPlan):
         architectures: Sequence[Architecture[Any]] = (),
         reason: str = "",
         estimate: Estimate | None = None,
+        board_clock: float | None = None,
         arch: str | None = None,
         latency: int | None = None,
         multipliers: int | None = None,
@@ -95,6 +98,7 @@ class Plan(LegacyPlan):
                 for stage, old in zip(filters, before, strict=True)
             ]
         fields = {"design": design, "clocks_per_beat": clocks_per_beat, "reason": reason}
+        fields |= {"board_clock": board_clock}
         # The class is frozen, so its attributes are set directly.
         vars(self).update(fields, architectures=tuple(architectures), estimate=estimate)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..chip import Chip, Cost, flip_flop_cost, gate_cost, line_cost, memory_cost, multiplier_cost
 from ..common.response import Band
-from ..common.units import Rows, format_delay, plural, with_prefix
+from ..common.units import Rows, plural
 from ..common.words import Range, round_off, signed_bits
 from .architecture import Architecture
 from .panel import Panel
@@ -172,14 +172,6 @@ class AllpassFilter(PathFilter):
 
     def structure(self) -> tuple[str, str]:
         return "Sections", f"{self.multiplies} all-pass, in two chains; {self.words_text}"
-
-    def behaviour(self) -> Rows:
-        fs = self.takes.rate
-        delays = []
-        for frequency, samples in self.delay_curve[::2]:
-            where = f"{frequency:g} of fs" if fs == 1 else with_prefix(frequency, "Hz")
-            delays.append(f"{format_delay(samples, fs)} at {where}")
-        return [("Group delay", ", ".join(delays))]
 
     def q_boxes(self) -> Rows:
         return [("Delay", "1 sample"), ("All-pass chain", plural(len(self.chains[1]), "section"))]

@@ -70,10 +70,10 @@ class BandpassFilter(FirFilter):
 
     def behaviour(self) -> Rows:
         if not (self.has_stopband and self.transition and self.tap_band):
-            return super().behaviour()
+            return []
         width = format_frequency(self.transition * self.tap_rate, self.takes.rate)
         reached = f"{rounded_down(self.reached_stopband_db)} dB, from {width} outside the band"
-        return [("Stopband", reached), *super().behaviour()]
+        return [("Stopband", reached)]
 
     def panels(self) -> list[Panel]:
         grid, i, q = self.gain_curves()

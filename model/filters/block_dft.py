@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost, flip_flop_cost, gate_cost, memory_cost, multiplier_cost
-from ..common.units import Rows, format_delay
+from ..common.units import Rows
 from ..common.words import Range, round_off, signed_bits
 from ..stages.timing import Cadence, Pace
 from .architecture import Architecture
@@ -153,10 +153,6 @@ class BlockDft(PathFilter):
 
     def structure(self) -> tuple[str, str]:
         return "Block", f"{self.block} samples, by FFT; twiddles of {self.words_text}"
-
-    def behaviour(self) -> Rows:
-        wait = format_delay(self.block, self.takes.rate)
-        return [("Group delay", f"none, but outputs wait for their block: {wait}")]
 
     def q_boxes(self) -> Rows:
         forward = "FFT", f"{self.block} points"

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..common.response import Band
-from ..common.units import Rows, format_delay
+from ..common.units import Rows
 from ..common.words import Range, round_off, signed_bits, word_range
 from ..stages.framing import Framing
 from ..stages.stage import Stage
@@ -124,8 +124,8 @@ class Filter(Stage):
         return [("Delay", f"{self.group_delay:g} samples")]
 
     def behaviour(self) -> Rows:
-        """The summary's (label, text) rows on delay and gain, which follow the rejection's row."""
-        return [("Group delay", format_delay(self.group_delay, self.takes.rate))]
+        """The summary's (label, text) rows on its gain, which follow the rejection's row."""
+        return []
 
     def rejection_curve(self) -> tuple[np.ndarray, np.ndarray] | None:
         """An array of frequencies from 0 to 0.5 of the rate, and the rejection in dB at each."""

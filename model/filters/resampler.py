@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..common.limits import MAX_RATIO
 from ..common.options import one_of
-from ..common.response import cascaded
+from ..common.response import cascaded, group_delays
 from ..common.units import Rows, format_frequency, format_rate
 from ..common.words import Range, check_ranges, round_off, signed_bits, wrapped_to
 from ..stages.stage import ScanModel, Stage, stored_if_changed
@@ -57,6 +57,7 @@ class Resampler(Filter):
     """After a real input's carrier of fs/4: the field that is 0 in even samples, and in odd."""
     sum_bound: int = stored_if_changed(0)
     """`joint_bound`, where other FIRs come just before it."""
+    is_minimum_phase: bool = stored_if_changed(False)
     kind = "fir"
     kind_name = "Converter"
     is_fractional: ClassVar[bool] = False
@@ -185,8 +186,14 @@ class Resampler(Filter):
             gives = gives._replace(fields=tuple(fields))
         return gives._replace(rate=self.tap_rate / self.decimate, lanes=self.output_lanes)
 
+    def delay_at(self, frequencies: np.ndarray) -> np.ndarray:
+        """The group delay in input samples, at these cycles per tap."""
+        return group_delays(self.complex_taps, frequencies) / self.interpolate
+
     @property
     def group_delay(self) -> float:
+        if self.is_minimum_phase and self.tap_band:
+            return round(float(self.delay_at(np.mean(self.tap_band, keepdims=True))[0]), 3)
         return (len(self.coefficients) - 1) / 2 / self.interpolate
 
     @cached_property
@@ -235,6 +242,7 @@ class Resampler(Filter):
 
     def structure(self) -> tuple[str, str]:
         kind = "complex" if self.taps[1].any() else "real"
+        kind += " minimum-phase" * self.is_minimum_phase
         return self._title, f"{len(self.coefficients)} {kind} taps of {self.words_text}"
 
     @property

@@ -5,11 +5,11 @@ from ..common.units import (
     Rows,
     at_least,
     format_band,
-    format_delay,
     plural,
     rounded_down,
     with_prefix,
 )
+from ..core.delay import delay_rows
 from ..core.design import Design, lone_filter
 from ..core.leaks import aliasing, images
 from ..core.plan import Plan, pacing_of
@@ -32,7 +32,7 @@ def _rounding(design: Design) -> str:
     return f"{text}, here as half-even" if design.spec.rounding == "faithful" else text
 
 
-def describe_design(design: Design) -> Rows:
+def describe_design(design: Design, plan: Plan | None = None) -> Rows:
     spec = design.spec
     rows = [] if design.conversion else [design.filters[0].structure()]
     if design.band and design.rejection_db is not None:
@@ -46,9 +46,7 @@ def describe_design(design: Design) -> Rows:
     rows += images(design)
     rows += design.conversion.describe() if design.conversion else []
     only = lone_filter(design)
-    rows += (
-        only.behaviour() if only else [("Group delay", format_delay(design.group_delay, spec.fs))]
-    )
+    rows += (only.behaviour() if only else []) + delay_rows(design, plan)
     for stage, takes in zip(design.stages, design.streams, strict=False):
         rows += stage.describe(takes, spec.fs)
         if stage is design.filters[0] and not design.conversion:
@@ -143,21 +141,13 @@ def describe(plan: Plan) -> Rows:
     if plan.clock_needed:
         beside = ", not counting those pauses" if pause else ""
         rate.append(f"needs a clock of {at_least(plan.clock_needed)} or more{beside}")
-    framing = plan.design.framing
-    span = "an input to its output"
-    if plan.design.interpolation > 1 and plan.design.takes.scan_beats == 1:
-        span = "an input to its first output"
-    elif plan.schedule.has_bursts:
-        span = f"a {'scan' if plan.burst > 1 else 'block'}'s last input to its first output"
-    elif framing.packets and framing.longest_pause:
-        span = "the last input that an output needs to that output"
     filters = "filter" if lone_filter(plan.design) else "FIR" + "s" * (len(plan.architectures) > 1)
     names = " and ".join(dict.fromkeys(each.name for each in plan.architectures))
     names = names if plan.design.conversion else plan.arch
     if spec.avoids_multipliers and plan.multipliers:
         filters += "; the multipliers are made of adders"
     return [
-        *describe_design(plan.design),
+        *describe_design(plan.design, plan),
         (
             "Architecture",
             f"{names}: {parts_text(plan.multipliers, plan.adders)} in the {filters}",
@@ -166,5 +156,4 @@ def describe(plan: Plan) -> Rows:
         *_fitting_in(plan),
         ("Rate", "; ".join(rate)),
         *_pacing(plan),
-        ("Latency", f"{plural(plan.latency, 'clock')} from {span}, unstalled"),
     ]

@@ -11,8 +11,9 @@ from ..chip import CELL_FAMILIES, SHORTEST_CASCADE, Estimate
 from ..common.files import StrPath, read_text
 from ..common.limits import MAX_PIPELINE
 from ..common.names import GENERATOR
-from ..common.options import one_of
+from ..common.options import one_of, positive_frequency
 from ..common.words import whole_bytes
+from ..core.delay import delay_seconds
 from ..core.design import Design, design_from_stages, follows_from_flags, without_own_stages
 from ..core.plan import Plan
 from ..core.recipe import Chain, padded_input
@@ -95,6 +96,8 @@ def plan_to_json(plan: Plan, lists_stages: bool = False) -> dict[str, Any]:
         "outputs": _fields(plan.design.outputs),
         **_attributes(plan, "s_tdata_bits", "m_tdata_bits", "arch", "reason", "clocks_per_beat"),
         **_attributes(plan, "latency", "multipliers", "adders", "pipeline", "subtraction"),
+        "delay_seconds": None if plan.design.spec.fs == 1 else float(f"{delay_seconds(plan):.9g}"),
+        **({"board_clock": plan.board_clock} if plan.board_clock else {}),
         **({"burst": plan.burst} if plan.burst > 1 else {}),
         **({"splits_pairs": True} if "splits_pairs" in choices else {}),
         **({"cells": plan.cells} if plan.cells else {}),
@@ -259,6 +262,7 @@ def _plan_from_json(document: dict[str, Any]) -> Plan:
         design=design,
         architectures=architectures,
         clocks_per_beat=number(document, "clocks_per_beat", 1),
+        board_clock=(clock := document.get("board_clock")) and positive_frequency(clock),
         reason=str(document.get("reason", "")),
         estimate=estimate and Estimate(*(number(estimate, key, 0) for key in Estimate._fields)),
     )
