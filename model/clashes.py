@@ -318,6 +318,7 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
          "--transition and --stopband go with --filter bandpass"),
         (spec.rounding == "faithful" and spec.filter in ("iir", "fft"),
          f"--rounding faithful cannot be kept by --filter {spec.filter}, which rounds within"),
+        (spec.max_delay and spec.fs == 1, "--max-delay is in seconds, so it needs --fs"),
         (spec.block and spec.filter != "fft", "--block goes with --filter fft"),
         (spec.stretch != 1 and spec.band is None, "--stretch needs a --band"),
         (spec.stretch != 1 and (spec.taps or 1) % 2 == 0, "--stretch needs odd --taps"),

@@ -6,6 +6,7 @@ from .advice import advice, lanes_for, warn_of_clock
 from .chip import DSP_WORTH, Chip, worth
 from .common.progress import log, step
 from .common.units import at_least, plural, with_prefix
+from .core.delay import delay_seconds
 from .core.design import Design, lone_filter, uneven_ratio
 from .core.plan import Plan
 from .filters.architecture import GRAPH_WORK
@@ -40,6 +41,8 @@ def plan(design: Design, chip: Chip | None = None) -> Plan:
             names = [each.name for each in chosen.architectures]
             clock = None if lone_filter(design) else planned_clock(design, chip)
             chosen = replace(lay_out(design, names, chip, work, clock), reason=chosen.reason)
+    if spec.max_delay and (delay := delay_seconds(chosen)) > spec.max_delay:
+        log.warning("This core's delay is %s, which is over --max-delay.", with_prefix(delay, "s"))
     if chip and (lacking := shortfalls(chosen, chip)):
         log.warning(
             "This core is estimated not to fit %s: it needs %s. %s",

@@ -26,7 +26,7 @@ from .common.options import (
     text,
     whole,
 )
-from .common.units import exact_ratio, parse_frequency
+from .common.units import exact_ratio, parse_frequency, parse_seconds
 
 MAX_REJECTION_DB = 160
 DEFAULT_REJECTION_DB = 60.0
@@ -199,6 +199,8 @@ class Spec(LegacySpec):
 
     output_rate: float = option(None, positive_frequency, FILTER, COMES_OUT, "HZ",
         "any exact rate for the output, in place of --decimate or --interpolate")
+    max_delay: float | None = option(None, parse_seconds, FILTER, COMES_OUT, "SECONDS",
+        "the most delay from input to output, such as 5us; it may take minimum-phase filters")
     # fmt: on
 
     def __post_init__(self) -> None:

@@ -8,8 +8,10 @@ from fractions import Fraction
 Rows = list[tuple[str, str]]
 """(label, text), for terminals, comments and datasheets."""
 _PREFIXES = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
-_FREQUENCY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,3}))?\s*([kKMGg]?)"
-                        r"(?i:hz|s/s|sps)?\s*")  # fmt: skip
+_TIME_PREFIXES = {"": 0, "m": -3, "u": -6, "\N{MICRO SIGN}": -6, "n": -9}
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,3}))?\s*"
+_FREQUENCY = re.compile(_NUMBER + r"([kKMGg]?)(?i:hz|s/s|sps)?\s*")
+_TIME = re.compile(_NUMBER + r"(?:([mu\N{MICRO SIGN}n]?)s)?\s*")
 
 
 def parse_frequency(value: object) -> float:
@@ -28,6 +30,19 @@ def parse_frequency(value: object) -> float:
     if not math.isfinite(hertz):
         raise ValueError(f"must be a frequency such as 48000, 48k or 1.2 MHz, not {value!r:.60}")
     return hertz
+
+
+def parse_seconds(value: object) -> float:
+    """Read 0.04, "40ms", "5 us" or "800ns" as seconds."""
+    seconds = math.nan
+    if not isinstance(value, bool) and (match := _TIME.fullmatch(str(value))):
+        digits, exponent, prefix = match.groups()
+        seconds = float(f"{digits}e{int(exponent or 0) + _TIME_PREFIXES[prefix or '']}")
+    if not 0 < seconds < math.inf:
+        raise ValueError(
+            f"must be a time above 0, such as 0.04, 40ms, 5us or 800ns, not {value!r:.60}"
+        )
+    return seconds
 
 
 def exact_ratio(rate: float, other: float) -> Fraction:

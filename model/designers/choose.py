@@ -21,7 +21,8 @@ from .allpass import design_allpass
 from .bandpass import design_bandpass
 from .block_dft import design_block
 from .cautions import warn_of_cautions
-from .converter import design_converter
+from .converter import NO_HASTE, Haste, design_converter
+from .deadline import design_in_time, may_be_converter
 from .faithful import with_truncated_graphs
 from .hilbert import design_hilbert
 from .imported import imported_design
@@ -50,12 +51,12 @@ def design(spec: Spec, chip: Chip | None = None) -> Design:
 
 def design_unchecked(spec: Spec, chip: Chip | None) -> Design:
     """What `design` returns, with no warning of aliases or of clipping."""
-    if spec.coeffs is not None and not spec.lowpass:
+    if spec.coeffs is not None and not (spec.lowpass or spec.max_delay):
         made = settled(imported_design(spec), chip)
     else:
         with step("Designing the filter"):
             try:
-                made = design_quietly(spec, chip)
+                made = design_in_time(spec, chip, design_quietly)
             except OutOfReach as error:
                 raise ValueError(f"{error}{_reachable(spec, chip, error)}") from None
         if notes := masking_notes(made):
@@ -83,15 +84,15 @@ def _reachable(spec: Spec, chip: Chip | None, error: OutOfReach) -> str:
     return ""
 
 
-def design_quietly(spec: Spec, chip: Chip | None) -> Design:
+def design_quietly(spec: Spec, chip: Chip | None, haste: Haste = NO_HASTE) -> Design:
     # The matrices are small, so threads only slow the search, and they could change its sums.
     with threadpool_limits(1):
         if spec.lowpass:
-            return design_with_lowpass(spec, chip, design_quietly)
+            return design_with_lowpass(spec, chip, design_quietly, haste)
         if spec.coeffs is not None:
             return settled(imported_design(spec), chip)
-        if spec.needs_chain:
-            return design_converter(spec, chip)
+        if spec.needs_chain or (haste.minimum_phase_filters > 0 and may_be_converter(spec)):
+            return design_converter(spec, chip, haste=haste)
         return _cheaper_in_stages(spec, chip) or _with_one_filter(spec, chip)
 
 

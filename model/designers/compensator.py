@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.response import steady_db
+from ..common.response import group_delays, steady_db
 from ..common.spectral_mask import Mask, wrapped
 from ..filters.bandpass import PASSBAND_RIPPLE_DB
 from ..filters.resampler import MOST_TAPS
@@ -47,6 +47,7 @@ class Compensator(NamedTuple):
     is_exact_at_zero: bool = False
     """Whether a steady input must come out unchanged, as a phase of many turns needs."""
     ripple_db: float = PASSBAND_RIPPLE_DB
+    is_minimum_phase: bool = False
 
     @property
     def _is_real(self) -> bool:
@@ -125,7 +126,26 @@ class Compensator(NamedTuple):
         wanted, weight = self._goals(grid[is_in_band], leak[~is_in_band])
         return reweighted_fit(length, wanted[places], weight[places], self._is_real)
 
+    def _phased(self, taps: np.ndarray) -> np.ndarray:
+        """If a minimum phase is wanted, the same gain with the zeros moved inside the circle."""
+        if not self.is_minimum_phase:
+            return taps
+        size = 1 << min(max((256 * len(taps)).bit_length(), 16), 21)
+        floor = 10 ** (-self.goal_db / 20 - 2)
+        cepstrum = np.fft.ifft(np.log(np.hypot(abs(np.fft.fft(taps, size)), floor)))
+        cepstrum[1 : size // 2] *= 2
+        cepstrum[size // 2 + 1 :] = 0
+        taps = np.fft.ifft(np.exp(np.fft.fft(cepstrum)))[: len(taps)]
+        # A tone in the middle of the band is then only delayed, as with a linear phase.
+        middle = np.array([self.mask.middle])
+        times = np.arange(len(taps)) - group_delays(taps, middle)
+        taps *= np.exp(-1j * np.angle(taps @ np.exp(-2j * np.pi * middle * times)))
+        return np.real(taps) if self._is_real else taps
+
     def of_length(self, length: int) -> np.ndarray:
+        return self._phased(self._symmetric(length))
+
+    def _symmetric(self, length: int) -> np.ndarray:
         if length > _LONGEST_EXCHANGE:
             return self._windowed(length) if self._needs_window else self._reweighted(length)
         mask = self.mask
@@ -192,7 +212,7 @@ class Compensator(NamedTuple):
         """Taps of about the right length and width, which are quick to make and serve to price."""
         if (length := self.likely_length) > MOST_TAPS:
             return None
-        taps = self._windowed(max(length, 3))
+        taps = self._phased(self._windowed(max(length, 3)))
         return self._rounded(taps, self._shift_for(taps, math.ceil(self.goal_db / 6) + 3))
 
     def designs(self) -> Iterator[Rounded]:

@@ -14,6 +14,7 @@ from ..clashes import fast_lanes
 from ..common.response import TWICE_DB
 from ..common.units import format_frequency
 from ..common.words import whole_bytes
+from ..core.delay import delay_seconds
 from ..core.design import Design, design_from_stages
 from ..core.plan import Plan
 from ..core.recipe import (
@@ -25,6 +26,7 @@ from ..core.recipe import (
     padded_framing,
     padded_input,
     shifts_by_quarters,
+    transition_of,
     unsized_carrier,
 )
 from ..filters.bandpass import PASSBAND_RIPPLE_DB
@@ -41,18 +43,35 @@ from .variants import cheapest
 from .word_sizes import Sizing
 
 _SPUR_ROOM_DB = 3  # A spur may fall on something that the filters let through.
-_SPLITS_PRICED = 10
+_SPLITS_PRICED, _LATE_TRIES = 10, 4
 _WIDEST_INNER_WORD = 60
 _CLEARLY_SMALLER = 0.93
 Builder = Callable[[Sizing, Sequence[str]], Chain]
 """Makes a core's stages around these filters, with these variants of the other stages."""
+Price = tuple[float, bool, float]
+"""By how much a design is too late, whether it is too large, and its cost."""
 
 
-def design_converter(spec: Spec, chip: Chip | None, headroom_bits: int = 0) -> Design:
+class Haste(NamedTuple):
+    """How a search is to shorten the delay."""
+
+    limit: float = math.inf
+    """In seconds. At 0, the quickest design wins."""
+    minimum_phase_filters: int = 0
+    """How many of the main FIRs have a minimum phase, counted from the output."""
+
+
+NO_HASTE = Haste()
+
+
+def design_converter(
+    spec: Spec, chip: Chip | None, headroom_bits: int = 0, haste: Haste = NO_HASTE
+) -> Design:
     if spec.output == "sidebands":
         # Both are given. The taps keep the upper, and their conjugates the lower.
         spec = replace(spec, sideband="upper")
     unsplit = replace(conversion_job(spec), headroom_bits=headroom_bits)
+    unsplit = replace(unsplit, is_minimum_phase=haste.minimum_phase_filters > 0)
 
     def build(sizing: Sizing, variants: Sequence[str]) -> Chain:
         chain = converting(spec, sizing)
@@ -60,10 +79,11 @@ def design_converter(spec: Spec, chip: Chip | None, headroom_bits: int = 0) -> D
         chain.fill(AFTER_FILTER, spec, variants)
         return chain
 
-    search = Search(spec, build, chip)
+    search = Search(spec, build, chip, haste.limit)
     for job in search.ranked(with_ratio(unsplit, spec.ratio)):
         plain = search.plainest(job.splits()) if job.lanes == 1 else None
-        if plain and search.plan(plain).multipliers == len(plain.filters):
+        is_least = plain and search.plan(plain).multipliers == len(plain.filters)
+        if plain and is_least and not search.price(plain)[0]:
             return plain
         forms = [*job.chains(), *(job.splits() if job.lanes > 1 else ())]
         if not (job.is_up or spec.is_fractional) and job.lanes == spec.scan_beats == 1:
@@ -79,14 +99,16 @@ class Search(NamedTuple):
     spec: Spec
     build: Builder
     chip: Chip | None
+    most_delay: float = math.inf
 
     def plan(self, design: Design) -> Plan:
         return lay_out(design, self.spec.arch, self.chip, 0, planned_clock(design, self.chip))
 
-    def _price(self, design: Design, share: float = 1) -> tuple[bool, float]:
+    def price(self, design: Design, share: float = 1) -> Price:
         plan = self.plan(design)
         assert plan.estimate
-        return not is_estimated_to_fit(plan, self.chip), share * worth(plan.estimate)
+        lateness = max(delay_seconds(plan) - self.most_delay, 0)
+        return lateness, not is_estimated_to_fit(plan, self.chip), share * worth(plan.estimate)
 
     def _made(self, sizing: Sizing, variants: Sequence[str] = ()) -> Design:
         return design_from_stages(self.spec, self.build(sizing, variants).stages)
@@ -98,28 +120,32 @@ class Search(NamedTuple):
         sketches = (each for job in jobs for each in islice(self.sketches(job.splits()), 4))
         return list(dict.fromkeys(split.job for _, split in sorted(sketches, key=itemgetter(0))))
 
-    def sketches(self, splits: Iterable[Split]) -> Iterator[tuple[tuple[bool, float], Split]]:
+    def sketches(self, splits: Iterable[Split]) -> Iterator[tuple[Price, Split]]:
         for split in splits:
             with suppress(*[ValueError] * split.is_optional):
                 if taps := split.sketched():
-                    yield self._price(self._made(Sizing(split, taps, is_sketch=True))), split
+                    yield self.price(self._made(Sizing(split, taps, is_sketch=True))), split
 
     def plainest(self, splits: Iterable[Split]) -> Design | None:
         return self.cheapest(islice(self.sketches(splits), _SPLITS_PRICED))
 
     def cheapest(
-        self, sketches: Iterable[tuple[tuple[bool, float], Split]], rival: Design | None = None
+        self, sketches: Iterable[tuple[Price, Split]], rival: Design | None = None
     ) -> Design | None:
         """The best design. With a `rival`, it must have the same ports and be clearly smaller."""
-        limit = self._price(rival, _CLEARLY_SMALLER) if rival else (True, math.inf)
+        limit = self.price(rival, _CLEARLY_SMALLER) if rival else (math.inf,)
         ranked = sorted(sketches, key=itemgetter(0))
         hopeful = (split for price, split in ranked if price < limit)
         designs = filter(None, (list(self._designs(split, rival)) for split in hopeful))
         options = next(designs, [])
         if all(len(each.coefficients) < LONG_TAPS for option in options for each in option.filters):
             options += next(designs, [])
-        best = min(options, key=self._price, default=None)
-        return best if best and self._price(best) < limit else None
+        # A sketch's delay is only near that of its real taps, so the first may prove too late.
+        for _ in range(_LATE_TRIES * (self.most_delay > 0)):
+            if all(self.price(option)[0] for option in options):
+                options += next(designs, [])
+        best = min(options, key=self.price, default=None)
+        return best if best and self.price(best) < limit else None
 
     def _designs(self, split: Split, rival: Design | None) -> Iterator[Design]:
         for taps in split.designs():
@@ -259,6 +285,9 @@ def rooms(spec: Spec, output_rate: float) -> dict[str, float]:
 
 
 def _transition(spec: Spec, output_rate: float) -> float:
+    if not spec.needs_chain:
+        # The converter stands in for a band-pass, and keeps that one's stopband.
+        return transition_of(spec, spec.required_band()) * spec.fs
     low, high = spec.kept_band
     room = rooms(spec, output_rate)
     if room.get("its mirror image", 1) <= 0:

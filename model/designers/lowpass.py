@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from ..chip import Chip
 from ..clashes import ONE_FILTER_RATIO
@@ -14,7 +15,7 @@ from ..filters.filter import Filter
 from ..spec import Spec
 from ..stages.saturate import SaturateAgain
 from ..stages.unwrap import Unwrap
-from .converter import Search, out_of_reach
+from .converter import Haste, Search, out_of_reach
 from .fractions import with_ratio
 from .resampling import Resampling, divisors
 from .word_sizes import Sizing
@@ -23,11 +24,12 @@ _WIDEST_PHASE = 64
 
 
 def design_with_lowpass(
-    spec: Spec, chip: Chip | None, design_front: Callable[[Spec, Chip | None], Design]
+    spec: Spec, chip: Chip | None, design_front: Callable[..., Design], haste: Haste
 ) -> Design:
     """`design_front` makes the core up to its detector."""
     assert spec.lowpass
-    front = _front(spec, chip, design_front)
+    ahead = Haste(0 if haste.limit < math.inf else math.inf, haste.minimum_phase_filters - 1)
+    front = _front(spec, chip, partial(design_front, haste=ahead))
     detected = front.gives
     has_phase = detected.fields[-1].name == "phase"
     stop = min(2 * spec.lowpass, spec.output_rate - spec.lowpass)
@@ -40,6 +42,7 @@ def design_with_lowpass(
         scale=detected.fields[0].scale,
         rounding=spec.rounding,
         rounds_ahead=False,
+        is_minimum_phase=haste.minimum_phase_filters > 0,
     )
 
     def build(sizing: Sizing, variants: Sequence[str]) -> Chain:
@@ -62,7 +65,7 @@ def design_with_lowpass(
         return chain
 
     # A CIC's gain is no power of two, and would turn a phase's wraps into errors.
-    search = Search(spec, build, chip)
+    search = Search(spec, build, chip, haste.limit)
     for each in search.ranked(with_ratio(job, ratio := spec.ratio / front.ratio)):
         if made := search.plainest(s for s in each.splits() if s.factor == 1 or not has_phase):
             return remade(made, notes=front.notes)

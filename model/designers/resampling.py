@@ -51,6 +51,8 @@ class Resampling:
     """Whether a stage ahead of the filters rounds, and so takes a share of the inner error."""
     fraction: Fraction = Fraction(1)
     """A step by this ratio follows a fall in rate, or precedes a rise. `rate` is then after it."""
+    is_minimum_phase: bool = False
+    """Whether the main FIR is."""
 
     @property
     def is_up(self) -> bool:
@@ -187,6 +189,7 @@ class Split:
             self.fir_ratio if job.is_up else 1,
             job.output == "each",
             PASSBAND_RIPPLE_DB - spent_db,
+            job.is_minimum_phase,
         )
 
     def sketched(self) -> Rounded | None:

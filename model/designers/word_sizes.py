@@ -135,7 +135,8 @@ class Sizing:
         if at == self._main:
             kind = Resampler
             fields |= {"band": job.band, "transition": self.split.mask.transition}
-            fields |= {"output": job.output}
+            is_minimum_phase = job.is_minimum_phase and not self.split.is_half_band
+            fields |= {"output": job.output, "is_minimum_phase": is_minimum_phase}
         if job.is_up and (lanes := job.lanes // math.prod(each for _, each in later)) > 1:
             fields["widened_lanes"] = lanes
         return kind(

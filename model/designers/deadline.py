@@ -1,0 +1,83 @@
+"""`--max-delay`: give up cost first, and then a linear phase, until the core is quick enough."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ..chip import Chip
+from ..clashes import converter_obstacles
+from ..common.options import flag_name
+from ..common.units import at_least, with_prefix
+from ..core.delay import delay_seconds
+from ..core.design import Design
+from ..layout import known_clock
+from ..planner import sketch
+from ..spec import Spec
+from .converter import NO_HASTE, Haste
+
+Designer = Callable[[Spec, Chip | None, Haste], Design]
+_WORTH_NAMING = 0.97
+_GRAPH_ROOM = 1.005  # The search for an adder graph may still add a clock or two.
+
+
+def may_be_converter(spec: Spec) -> bool:
+    """Whether a converter with no mixer can do this band-pass's job."""
+    is_free = not any(clash for clash, _ in converter_obstacles(spec))
+    return is_free and spec.band is not None and not (spec.reload or spec.stretch != 1)
+
+
+def _hastes(spec: Spec) -> Iterator[Haste]:
+    """From the mildest to the quickest."""
+    assert spec.max_delay
+    yield NO_HASTE
+    firs = bool(spec.lowpass) + (spec.needs_chain or may_be_converter(spec))
+    for count in range(0 if spec.needs_chain or spec.lowpass else 1, firs + 1):
+        yield Haste(spec.max_delay, count)
+    yield from [Haste(0, firs)] * (firs > 0)
+
+
+def _delay(made: Design, chip: Chip | None) -> float:
+    return delay_seconds(sketch(made, chip))
+
+
+def design_in_time(spec: Spec, chip: Chip | None, designer: Designer) -> Design:
+    """The first design that meets `--max-delay`, if that is given."""
+    if not spec.max_delay:
+        return designer(spec, chip, NO_HASTE)
+    late: list[Design] = []
+    for haste in _hastes(spec):
+        with suppress(*[ValueError] * bool(late)):
+            late.append(designer(spec, chip, haste))
+            if _delay(late[-1], chip) <= spec.max_delay:
+                return late[-1]
+    # A search that the limit steers may not end here again, so those are left out.
+    least = min(_delay(each, chip) for each in (late[0], late[-1]))
+    text = f"the least delay that was reached is {with_prefix(least, 's', 4)}: give --max-delay "
+    text += at_least(float(f"{least * _GRAPH_ROOM:.4g}"), "") + "s"
+    delays = dict(_tried_flags(spec, chip, designer, known_clock(spec, chip)))
+    if delays and delays[best := min(delays, key=delays.__getitem__)] < _WORTH_NAMING * least:
+        text += f", or {best}, which lowers it most, to about {with_prefix(delays[best], 's', 2)}"
+    raise ValueError(f"--max-delay {with_prefix(spec.max_delay, 's')} cannot be met; {text}")
+
+
+def _tried_flags(
+    spec: Spec, chip: Chip | None, designer: Designer, clock: float | None
+) -> Iterator[tuple[str, float]]:
+    """Each flag that may help, as it is typed, and the least delay with it."""
+    changes: dict[str, Any] = {"rejection": not spec.taps and math.ceil(spec.goal_db * 2 / 3)}
+    changes["filter"] = spec.filter in ("hilbert", "masked", "fft") and "iir"
+    changes["lowpass"] = spec.lowpass and min(2 * spec.lowpass, 0.4 * spec.output_rate)
+    changes["transition"] = spec.transition and 2 * spec.transition
+    changes["block"] = spec.filter == "fft" and spec.block_samples // 2
+    changes["clock"] = clock and 2 * clock
+    for name, value in changes.items():
+        with suppress(ValueError):
+            if value:
+                other = replace(spec, **{name: value})
+                # The search for the taps is slow, and changes their number little.
+                other = replace(other, optimize="none") if other.accepts(optimize="none") else other
+                made = designer(other, chip, list(_hastes(other))[-1])
+                shown = value if isinstance(value, str) else f"{value:.10g}"
+                yield f"{flag_name(name)} {shown}", _delay(made, chip)
