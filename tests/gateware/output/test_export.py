@@ -157,7 +157,7 @@ def test_the_header_says_how_to_remake_the_same_bytes(cli, tmp_path):
     assert all(str(tmp_path).encode() not in content for content in first.values())
     assert all(
         words in text.partition("module")[0]
-        for words in ("Group delay", "Latency", "s_axis_tdata[15:0]", "half-up")
+        for words in ("group delay", "latency", "s_axis_tdata[15:0]", "half-up")
     )
     assert 'X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 m_axis TDATA"' in text
     commands = re.findall(r"(?m)^//   hilbertgen (.*) -o \.$", text)

@@ -151,8 +151,8 @@ def test_the_search_of_a_band_pass_beats_rounding():
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"decimate": 16385}, "--decimate .*1 to 16384"),
-        ({"interpolate": 16385}, "--interpolate .*1 to 16384"),
+        ({"decimate": 2**24 + 1}, "--decimate .*1 to 16777216"),
+        ({"interpolate": 2**24 + 1}, "--interpolate .*1 to 16777216"),
         ({"decimate": 6, "lanes": 4}, "must divide the other"),
         (NARROW | {"decimate": 26}, "alias onto itself.* 2[45] at most"),
         ({"filter": "fft", "block": 16, "decimate": 3}, "must divide --block"),
