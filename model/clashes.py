@@ -159,9 +159,9 @@ def _lowpass_clashes(spec: Any) -> list[tuple[object, str]]:
         (spec.ratio > 1, "cannot go with --interpolate, or any rate above --fs: give one change"),
         (spec.is_fractional and spec.output in ("phase", "polar"),
          "needs a whole ratio for a phase, whose turns must come out exactly: give --decimate"),
-        (2 * spec.lowpass >= spec.output_rate,
+        (2 * spec.lowpass_edges[0] >= spec.output_rate,
          f"must be below half the output's rate of {spec.output_rate:.10g}: lower it, or give "
-         + ("--fs" if spec.fs == 1 and spec.lowpass > 1 else "a smaller --decimate")),
+         + ("--fs" if spec.fs == 1 and spec.lowpass_edges[0] > 1 else "a smaller --decimate")),
         (spec.filter == "fft",
          "runs on from one sample to the next, and the blocks of --filter fft stand apart"),
         (spec.channel_lanes > 1,

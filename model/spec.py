@@ -19,6 +19,7 @@ from .common.options import (
     flag_name,
     frequency_pair,
     one_of,
+    one_or_two_edges,
     option,
     positive_frequency,
     suggests_fields,
@@ -86,7 +87,8 @@ class Spec(LegacySpec):
     filter: str = option("hilbert", one_of(*REFUSED_BY), FILTER, KIND, "KIND",
         "hilbert, masked, bandpass, iir or fft; `hilbertgen compare` helps to choose (hilbert)")
     transition: float | None = option(None, positive_frequency, FILTER, KIND, "HZ",
-        "bandpass or --carrier: from the band's edge to the stopband (the room that there is)")
+        "bandpass or --carrier: from --band's edge to its stopband; --lowpass has a STOP of its own "
+        "(the room that there is)")
     stopband: float | None = option(None, decibels(1, MAX_REJECTION_DB), FILTER, KIND, "DB",
         "bandpass: attenuation outside the band (the rejection)")
     block: int | None = option(None, whole(8, 4096), FILTER, KIND, "N",
@@ -188,8 +190,9 @@ class Spec(LegacySpec):
         "turn I + jQ by a fixed angle; with --output real, a wide-band phase shifter")
     turn_bits: int = option(0, whole(0, 32), STAGES, WIDTHS, "N",
         "give the phase N more top bits, which count whole turns (0)")
-    lowpass: float | None = option(None, positive_frequency, FILTER, COMES_OUT, "HZ",
-        "filter the detector's output, flat up to this; --decimate is then the whole core's")
+    lowpass: float | tuple[float, float] | None = option(None, one_or_two_edges, FILTER, COMES_OUT,
+        "PASS[:STOP]", "filter the detector's output: flat to PASS, and --rejection down from STOP "
+        "(twice PASS); --decimate is then the whole core's")
     control: str = option("streams", one_of("streams", "axi-lite"), STAGES, JOINING, "KIND",
         "axi-lite gives registers, in place of the tuning and reload streams (streams)")
     iq_trim: bool = option(False, switch, STAGES, GOES_IN, "",
@@ -303,6 +306,16 @@ class Spec(LegacySpec):
             return self.sampled_band
         low, high = self.kept_band
         return self.carrier + low, self.carrier + high
+
+    @property
+    def lowpass_edges(self) -> tuple[float, float]:
+        """Where `lowpass` ends its passband and starts its stopband, in Hz; zeros with none.
+
+        The stopband starts sooner than was asked if it must, to keep aliases out of the passband.
+        """
+        edge = self.lowpass or 0
+        flat, stop = edge if isinstance(edge, tuple) else (edge, 2 * edge)
+        return flat, min(stop, self.output_rate - flat)
 
     @property
     def tap_files(self) -> list[str]:
@@ -437,8 +450,8 @@ class Spec(LegacySpec):
         for key, value in self.to_dict().items():
             if isinstance(value, bool):
                 words.append(flag_name(key if value else f"no_{key}"))
-            elif key == "band":
-                words += ["--band", ":".join(f"{edge:.15g}" for edge in value)]
+            elif key in ("band", "lowpass") and isinstance(value, tuple):
+                words += [flag_name(key), ":".join(f"{edge:.15g}" for edge in value)]
             elif not isinstance(value, tuple):
                 words += [
                     flag_name(key),

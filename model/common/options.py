@@ -118,6 +118,15 @@ def frequency_pair(value: Any) -> tuple[float, float]:
     return parse_frequency(parts[0]), parse_frequency(parts[1])
 
 
+def one_or_two_edges(value: Any) -> float | tuple[float, float]:
+    if not (":" in value if isinstance(value, str) else isinstance(value, tuple | list)):
+        return positive_frequency(value)
+    first, second = map(positive_frequency, frequency_pair(value))
+    if first >= second:
+        raise ValueError(f"must be PASS:STOP with STOP the higher, not {value!r:.60}")
+    return first, second
+
+
 def degrees(value: Any) -> float:
     with suppress(ValueError, TypeError):
         if not isinstance(value, bool) and abs(float(value)) <= 360:

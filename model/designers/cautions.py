@@ -143,7 +143,7 @@ def _detector_aliases(design: Design) -> Iterator[str]:
     if not (band and spec.detects):
         return
     width = band[1] - band[0]
-    if spec.lowpass and width + spec.lowpass > _filtered_rate(design):
+    if spec.lowpass and width + spec.lowpass_edges[0] > _filtered_rate(design):
         yield (
             f"Two tones in the band can beat at up to {format_frequency(width, spec.fs)}, and the "
             "detector aliases that to below --lowpass: narrow --band, or lower --lowpass."

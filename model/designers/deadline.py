@@ -68,7 +68,7 @@ def _tried_flags(
     """Each flag that may help, as it is typed, and the least delay with it."""
     changes: dict[str, Any] = {"rejection": not spec.taps and math.ceil(spec.goal_db * 2 / 3)}
     changes["filter"] = spec.filter in ("hilbert", "masked", "fft") and "iir"
-    changes["lowpass"] = spec.lowpass and min(2 * spec.lowpass, 0.4 * spec.output_rate)
+    changes["lowpass"] = min(2 * spec.lowpass_edges[0], 0.4 * spec.output_rate)
     changes["transition"] = spec.transition and 2 * spec.transition
     changes["block"] = spec.filter == "fft" and spec.block_samples // 2
     changes["clock"] = clock and 2 * clock

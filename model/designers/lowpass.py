@@ -21,22 +21,25 @@ from .resampling import Resampling, divisors
 from .word_sizes import Sizing
 
 _WIDEST_PHASE = 64
+_WHICH_EDGE = (
+    "--transition shapes the filter before the detector. The edges of the one after it are "
+    "--lowpass PASS:STOP."
+)
 
 
 def design_with_lowpass(
     spec: Spec, chip: Chip | None, design_front: Callable[..., Design], haste: Haste
 ) -> Design:
     """`design_front` makes the core up to its detector."""
-    assert spec.lowpass
     ahead = Haste(0 if haste.limit < math.inf else math.inf, haste.minimum_phase_filters - 1)
     front = _front(spec, chip, partial(design_front, haste=ahead))
     detected = front.gives
     has_phase = detected.fields[-1].name == "phase"
-    stop = min(2 * spec.lowpass, spec.output_rate - spec.lowpass)
+    flat, stop = spec.lowpass_edges
     job = Resampling(
         rate=detected.rate,
-        band=(-spec.lowpass, spec.lowpass),
-        transition=stop - spec.lowpass,
+        band=(-flat, flat),
+        transition=stop - flat,
         goal_db=spec.goal_db,
         output="each",
         scale=detected.fields[0].scale,
@@ -68,7 +71,7 @@ def design_with_lowpass(
     search = Search(spec, build, chip, haste.limit)
     for each in search.ranked(with_ratio(job, ratio := spec.ratio / front.ratio)):
         if made := search.plainest(s for s in each.splits() if s.factor == 1 or not has_phase):
-            return remade(made, notes=front.notes)
+            return remade(made, notes=(*front.notes, *[_WHICH_EDGE] * bool(spec.transition)))
     raise ValueError(f"for --lowpass, {out_of_reach(spec, job, ratio)}")
 
 
@@ -87,7 +90,7 @@ def _front_ratios(spec: Spec) -> Iterator[int]:
         most = 2  # No stopband is promised, and half the rate still holds one sideband.
     width = spec.band[1] - spec.band[0] if spec.band else spec.fs / 2
     # Neither the beat of two tones nor its second harmonic may alias into the low-pass's band.
-    most = min(most, int(spec.fs / (2 * width + (spec.lowpass or 0))))
+    most = min(most, int(spec.fs / (2 * width + spec.lowpass_edges[0])))
     # A phase must move by under half a turn between the detector's samples.
     if fastest := fastest_rotation(spec):
         most = min(most, math.ceil(spec.fs / (2 * fastest)) - 1)

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..common.files import StrPath, read_text
 from ..common.names import is_code
 from ..core.design import Design, remade
@@ -115,10 +117,9 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
     if old.fs == 1 and "fs" in changes:
         # Its frequencies were fractions of the sample rate, and a small clock a multiple of it.
         fs = Spec(fs=changes["fs"]).fs
-        in_hertz = ("shift", "transition", "carrier", "lowpass", "output_rate")
-        in_hertz += ("clock",) * old.has_rate
-        fields |= {key: fields[key] * fs for key in in_hertz if key in fields}
-        fields["band"] = old.band and (old.band[0] * fs, old.band[1] * fs)
+        in_hertz = {"band", "shift", "transition", "carrier", "lowpass", "highpass", "output_rate"}
+        in_hertz |= {"clock"} if old.has_rate else set()
+        fields |= {key: np.multiply(fields[key], fs).tolist() for key in in_hertz & fields.keys()}
     spec = Spec(**merged(fields, changes))
     changed = [f for f in dataclasses.fields(Spec) if getattr(spec, f.name) != getattr(old, f.name)]
     # A whole ratio's rate only follows from the other flags.

@@ -222,7 +222,7 @@ def _of_filter(stage: Filter, design: Design) -> dict[str, Any]:
     mixer = before[-1] if before and stage.silent_fields and stage.decimate % 2 == 0 else None
     is_main = type(stage) is Resampler
     is_low_pass = spec.lowpass and stage.output == "each"
-    band = (-(spec.lowpass or 0), spec.lowpass) if is_low_pass else spec.kept_band
+    band = (-spec.lowpass_edges[0], spec.lowpass_edges[0]) if is_low_pass else spec.kept_band
     return {
         **({"band": band} if is_main else {"band": None, "output": "each"}),
         "rounding": _rounding(stage, design),

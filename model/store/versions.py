@@ -38,7 +38,9 @@ _KINDS_OF_FORMAT_3 = {
 
 
 def format_of_flags(spec: Spec) -> int:
-    if max(spec.ratio.as_integer_ratio()) > _MOST_RATIO_OF_FORMAT_3 or alias_of(spec):
+    """The first format whose release knew each of these flags, and took its value."""
+    is_vast = max(spec.ratio.as_integer_ratio()) > _MOST_RATIO_OF_FORMAT_3
+    if is_vast or alias_of(spec) or isinstance(spec.lowpass, tuple) or "+" in spec.output:
         return FORMAT
     return max((_FLAGS.get(flag, FORMAT) for flag in spec.to_dict()), default=1)
 
