@@ -36,7 +36,8 @@ def _any_of(words: Sequence[Value]) -> Value:
 
 
 class Bus:
-    """`values` are the registers that stages read. A word of `taps` waits there to be taken.
+    """`values` are the registers that stages read, or drive if those are read-only. A word of
+    `taps` waits there to be taken.
 
     `tap_patience` is how many clocks the next word may wait behind it before it is refused.
     """
@@ -54,10 +55,11 @@ class Bus:
                 Shape(each.bits, each.signed), name=f"reg_{each.name}", init=each.reset
             )
             for each in registers
-            if each.access != "read-only"
+            if each.name != "id"
         }
+        writable = [each.name for each in registers if each.access != "read-only"]
         self.has_tap = Signal(name="tap_waits") if "taps" in self.values else Const(0)
-        self._selected = {name: Signal(name=f"writes_{name}") for name in self.values}
+        self._selected = {name: Signal(name=f"writes_{name}") for name in writable}
         self._writes()
         self._reads()
 
@@ -94,7 +96,8 @@ class Bus:
         m.d.sync += failed.eq(Mux(taking, fails, failed))
         m.d.comb += [port.awready.eq(taking), port.wready.eq(taking)]
         m.d.comb += [port.bvalid.eq(answering), port.bresp.eq(Cat(Const(0), failed))]
-        for name, value in self.values.items():
+        for name in self._selected:
+            value = self.values[name]
             pipe.unstalled(self._selected[name], starts & chosen[name])
             if name != "status":
                 is_written = (self._selected[name] & strobe for strobe in port.wstrb)

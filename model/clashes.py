@@ -8,8 +8,10 @@ from itertools import islice
 from typing import Any
 
 from .common.limits import MAX_LANES, MAX_RATIO, MAX_SMALLER_TERM
+from .common.outputs import LOGARITHM, field_names
 from .common.units import exact_ratio
 
+_WIDEST_AGC_DB = 120
 ONE_FILTER_RATIO = 64
 """A larger change of rate takes a converter, which has several filters."""
 _OF_TAPS = ("stretch", "reload", "taps", "coeffs", "method", "window", "lanes", "arch shift-add")
@@ -24,7 +26,7 @@ REFUSED_BY = {
 
 def refuse_clashes(spec: Any) -> None:
     _check_band(spec)
-    groups = _lowpass_clashes, _fraction_clashes, _converter_clashes, _clashes
+    groups = _lowpass_clashes, _finishing_clashes, _fraction_clashes, _converter_clashes, _clashes
     for clash, reason in (each for group in groups for each in group(spec)):
         if clash:
             raise ValueError(reason)
@@ -157,7 +159,7 @@ def _lowpass_clashes(spec: Any) -> list[tuple[object, str]]:
         (not spec.detects,
          "filters a detector: give --output envelope, log-envelope, phase, frequency or polar"),
         (spec.ratio > 1, "cannot go with --interpolate, or any rate above --fs: give one change"),
-        (spec.is_fractional and spec.output in ("phase", "polar"),
+        (spec.is_fractional and "phase" in field_names(spec.output),
          "needs a whole ratio for a phase, whose turns must come out exactly: give --decimate"),
         (2 * spec.lowpass_edges[0] >= spec.output_rate,
          f"must be below half the output's rate of {spec.output_rate:.10g}: lower it, or give "
@@ -170,6 +172,30 @@ def _lowpass_clashes(spec: Any) -> list[tuple[object, str]]:
          "is not supported with --packets align, as it cannot be restarted: use pass"),
         (spec.rounding == "faithful", "rounds twice, so it cannot keep to --rounding faithful"),
     )]
+    # fmt: on
+
+
+def _finishing_clashes(spec: Any) -> list[tuple[object, str]]:
+    has_lanes = (fast_lanes(spec) if spec.ratio > 1 else spec.channel_lanes // spec.decimate) > 1
+    # fmt: off
+    return [
+        *((given and has_lanes,
+           f"--{flag} follows one sample of a channel per clock at most: lower the output's rate "
+           "until it needs no lanes")
+          for flag, given in (("agc", spec.agc), ("highpass", spec.highpass))),
+        (spec.agc and spec.output == "sidebands",
+         "--agc follows one envelope, and --output sidebands has two: use --output real"),
+        (spec.agc and spec.dynamic_range > _WIDEST_AGC_DB,
+         f"--agc takes a --dynamic-range of up to {_WIDEST_AGC_DB} dB"),
+        (spec.agc and not 4 <= spec.output_bits <= 32, "--agc gives 4 to 32 --output-bits"),
+        (spec.agc and spec.agc * spec.fs > 2**40, "--agc is too long to count at this --fs"),
+        (spec.highpass and not spec.detects,
+         "--highpass follows a detector: give --output envelope, phase or frequency. For the "
+         "input's offset, give --dc-block"),
+        (spec.highpass and LOGARITHM in field_names(spec.output),
+         "--highpass cannot follow a log-envelope, whose codes are unsigned and stand for fixed "
+         "levels: use --output envelope"),
+    ]
     # fmt: on
 
 
@@ -229,6 +255,7 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
     implied = ", which --carrier implies" if spec.carrier is not None else implied
     width = spec.band[1] - spec.band[0] if spec.band else 0
     has_sides = spec.complex_input or spec.carrier is not None
+    names = field_names(spec.output)
     # fmt: off
     return [
         (spec.window and spec.method not in (None, "window"),
@@ -273,7 +300,7 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
         (spec.reload and spec.arch == "shift-add",
          "--reload is not supported with --arch shift-add, whose taps are wiring: "
          "use parallel or serial"),
-        (spec.output == "real" and not (spec.mixes or has_sides or spec.is_fractional),
+        (spec.output == "real" and not (spec.mixes or has_sides or spec.is_fractional or spec.agc),
          "--output real needs --shift, --tunable, --angle, --carrier or --complex-input: "
          "without one it is just the input"),
         (given["mixer"] and not spec.mixes, "--mixer goes with --shift, --tunable or --angle"),
@@ -288,9 +315,10 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
         (spec.output == "sidebands" and spec.mixes,
          "--output sidebands gives two real signals, which cannot be shifted: for --shift, "
          "--tunable or --angle, use --output real with a --sideband"),
-        ((given["log_bits"] or given["dynamic_range"]) and spec.output != "log-envelope",
-         "--log-bits and --dynamic-range go with --output log-envelope"),
-        (spec.turn_bits and spec.output not in ("phase", "polar"),
+        (LOGARITHM not in names
+         and (given["log_bits"] or (given["dynamic_range"] and not spec.agc)),
+         "--log-bits and --dynamic-range go with --output log-envelope, and the last with --agc"),
+        (spec.turn_bits and "phase" not in names,
          "--turn-bits goes with --output phase or polar"),
         (spec.iq_trim and not (spec.complex_input and spec.has_registers),
          "--iq-trim corrects a tuner's I/Q from registers: give --complex-input and --control "

@@ -27,6 +27,7 @@ from .common.options import (
     text,
     whole,
 )
+from .common.outputs import DETECTED, field_names, outputs
 from .common.units import exact_ratio, parse_frequency, parse_seconds
 
 MAX_REJECTION_DB = 160
@@ -34,7 +35,6 @@ DEFAULT_REJECTION_DB = 60.0
 DEFAULT_COEFF_BITS = 16
 DEFAULT_BLOCK = 1024
 _SLOWEST_CLOCK_IN_HERTZ = 1e6
-_DETECTED = ("envelope", "log-envelope", "phase", "frequency", "polar")
 
 # What a flag concerns, which decides how much of a stored core outlives a change to it.
 FILTER, IMPORT, NUMBERS, HARDWARE = "filter", "your own taps", "number formats", "hardware"
@@ -87,7 +87,7 @@ class Spec(LegacySpec):
     filter: str = option("hilbert", one_of(*REFUSED_BY), FILTER, KIND, "KIND",
         "hilbert, masked, bandpass, iir or fft; `hilbertgen compare` helps to choose (hilbert)")
     transition: float | None = option(None, positive_frequency, FILTER, KIND, "HZ",
-        "bandpass or --carrier: from --band's edge to its stopband; --lowpass has a STOP of its own "
+        "bandpass or --carrier: from --band's edge to its stopband, before any detector "
         "(the room that there is)")
     stopband: float | None = option(None, decibels(1, MAX_REJECTION_DB), FILTER, KIND, "DB",
         "bandpass: attenuation outside the band (the rejection)")
@@ -123,9 +123,9 @@ class Spec(LegacySpec):
     insert_zeros: bool = option(False, switch, IMPORT, READING, "",
         "the file leaves out the zero taps: put them back")
 
-    output: str = option("iq", one_of("iq", "q", "real",
-        "sidebands", *_DETECTED), STAGES, COMES_OUT, "KIND",
-        "iq, q, real, sidebands, envelope, log-envelope, phase, frequency or polar (iq)")
+    output: str = option("iq", outputs, STAGES, COMES_OUT, "KIND",
+        "iq, q, real, sidebands, envelope, log-envelope, phase, frequency or polar; or several, as "
+        "in iq+polar (iq)")
     complex_input: bool = option(False, switch, STAGES, GOES_IN, "",
         "take I/Q, and keep one side of its spectrum: a phasing receiver")
     packets: str | None = option(None, one_of("pass", "align"), STAGES, JOINING, "MODE",
@@ -140,14 +140,14 @@ class Spec(LegacySpec):
         "width of a phase or frequency (16)")
     log_bits: int = option(8, whole(4, 16), STAGES, WIDTHS, "N", "width of a log-envelope (8)")
     dynamic_range: float = option(60.0, decibels(6, 200), STAGES, WIDTHS, "DB",
-        "from a log-envelope of 0 to full scale (60)")
+        "how far below full scale a log-envelope or --agc reaches (60)")
     dc_block: bool = option(False, switch, STAGES, GOES_IN, "", "remove the input's offset first")
     offset_binary: bool = option(False, switch, STAGES, GOES_IN, "",
         "the input is an ADC's unsigned code")
 
     input_bits: int = option(16, whole(2, 32), NUMBERS, GOES_IN, "N", "width of a sample (16)")
     output_bits: int | None = option(None, whole(2, 64), NUMBERS, WIDTHS, "N",
-        "width of I and Q; narrower saturates (wide enough never to)")
+        "width of each amplitude; narrower saturates (wide enough never to; 16 with --agc)")
     fraction_bits: int = option(None, whole(-30, 32), NUMBERS, WIDTHS, "N",
         "output bits below the input's LSB; if negative, that many are rounded away (0, or with "
         "--carrier those that the narrower band gains)")
@@ -204,6 +204,11 @@ class Spec(LegacySpec):
         "any exact rate for the output, in place of --decimate or --interpolate")
     max_delay: float | None = option(None, parse_seconds, FILTER, COMES_OUT, "SECONDS",
         "the most delay from input to output, such as 5us; it may take minimum-phase filters")
+    agc: float | None = option(None, parse_seconds, STAGES, COMES_OUT, "SECONDS",
+        "hold tones within --dynamic-range at half of full scale; the gain takes this long to rise "
+        "20 dB")
+    highpass: float | None = option(None, positive_frequency, STAGES, COMES_OUT, "HZ",
+        "remove DC from the detector's output, with a corner from half of this up to this")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -222,6 +227,8 @@ class Spec(LegacySpec):
             object.__setattr__(self, "filter", "bandpass")
         if self.dma and self.packets is None:
             object.__setattr__(self, "packets", "pass")
+        if self.agc and self.output_bits is None:
+            object.__setattr__(self, "output_bits", 16)
         if vars(self)["fraction_bits"] is None:
             object.__setattr__(self, "fraction_bits", self._gained_bits)
         refuse_clashes(self)
@@ -260,7 +267,7 @@ class Spec(LegacySpec):
             return 0
         share = (self.band[1] - self.band[0]) / self.fs * 2 / self.input_parts
         gained = math.ceil(-math.log(min(max(share, 1e-9), 1), 4) - 1e-9)
-        return min(gained, (self.output_bits or 40) - self.input_bits)
+        return min(gained, (self.filter_output_bits or 40) - self.input_bits)
 
     @property
     def needs_chain(self) -> bool:
@@ -373,7 +380,17 @@ class Spec(LegacySpec):
 
     @property
     def detects(self) -> bool:
-        return self.output in _DETECTED
+        return any(name in DETECTED for name in field_names(self.output))
+
+    @property
+    def filter_output(self) -> str:
+        """What the filter gives: `output`, unless a later stage needs both I and Q."""
+        return "iq" if self.mixes or self.detects or self.agc else self.output
+
+    @property
+    def filter_output_bits(self) -> int | None:
+        """The width at which the filter's outputs saturate. A gain control takes them whole."""
+        return None if self.agc else self.output_bits
 
     @property
     def gives_real(self) -> bool:
@@ -386,7 +403,7 @@ class Spec(LegacySpec):
     @property
     def q_only(self) -> bool:
         """Whether the core gives Q alone and no stage uses I, so that I need not be built."""
-        return self.output == "q" and not (self.mixes or self.complex_input)
+        return self.filter_output == "q" and not self.complex_input
 
     @property
     def input_parts(self) -> int:
@@ -404,7 +421,7 @@ class Spec(LegacySpec):
         """
         if not self.complex_input:
             return ((0, 0),)
-        if self.mixes or self.detects or self.output == "iq":
+        if self.filter_output == "iq":
             return (0, 0), (1, 1)
         return ((1, 0),) if self.output == "q" else ((0, 1),)
 

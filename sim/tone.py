@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.common.errors import Mismatch
+from ..model.common.outputs import ANGLES, LOGARITHM
 from ..model.common.progress import log
 from ..model.core.design import lone_filter, own_stages
 from ..model.core.physical import physical_values
 from ..model.spec import Spec
-from ..model.stages.stream import ANGLES, LOGARITHM
 from ..model.store.results import StoredCore
 from .rtl import Rtl
 from .tools.verilate import verilator_obstacle

@@ -70,7 +70,7 @@ def test_a_stored_core_opens_whole(file):
     assert again["format"] <= 3
 
 
-NOT_YET_RELEASED = {"short-fir", "fractional-fir"}
+NOT_YET_RELEASED = {"short-fir", "fractional-fir", "gain-control", "high-pass", "reorder"}
 
 
 def test_the_stored_chains_have_every_kind_of_stage_that_a_chain_can():

@@ -10,7 +10,7 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from ...model.common.words import signed_bits
 from ...model.filters.resampler import Term
 from ...model.filters.transposed import OPERAND_CLOCK, Transposed
-from ..primitives.arithmetic import constants, resized, rounded
+from ..primitives.arithmetic import constants, pick, resized, rounded
 from ..primitives.bits import bits_of, join
 from ..primitives.delay_line import DelayLines
 from ..primitives.memory import ram, read
@@ -101,9 +101,10 @@ class _Transposed:
         built = self.built
         sample = self.samples[0]
         if len(self.samples) > 1:
-            is_q = constants(self.product, [term.field for term in built.terms], 1)
-            is_q = self.pipe.later(is_q, "takes_q", OPERAND_CLOCK - 1)
-            sample = self.pipe.wire(Mux(is_q, self.samples[1], sample), "sample")
+            bits = (len(self.samples) - 1).bit_length()
+            field = constants(self.product, [term.field for term in built.terms], bits)
+            field = self.pipe.later(field, "field", OPERAND_CLOCK - 1)
+            sample = self.pipe.wire(pick(field, self.samples), "sample")
         tables = np.stack([built.table(each) for each in built.tap_sets], axis=-1)
         return [
             self._product(sample, taps, address, f"product{g}") for g, taps in enumerate(tables)

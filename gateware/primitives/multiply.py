@@ -1,5 +1,7 @@
 """Every multiplier of the gateware is made here."""
 
+from collections.abc import Sequence
+
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
 from ...model.chip import SLICE_SUM_BITS
@@ -45,6 +47,43 @@ def multiplied(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Va
         terms = [*terms[2:], terms[0] + terms[1]]
     total = pipe.later(resized(terms[0], len(twin)), f"{name}_sum", clocks - each)
     return twinned(pipe, Signal(twin.shape(), name=name), twin, Cells([], word=total))
+
+
+def sum_of_squares(
+    pipe: Pipeline, parts: Sequence[Value], name: str, clocks: int, first_turn: Value | None = None
+) -> Value:
+    """I*I + Q*Q after `clocks`, with no register after its adder. Q may be missing.
+
+    With `first_turn`, one multiplier takes I in that clock and Q in the next, so it takes one more.
+    """
+
+    def squared(part: Value, label: str) -> Value:
+        return multiplied(pipe, part, part, f"{name}_{label}", clocks)[: 2 * len(part) - 1]
+
+    if first_turn is None:
+        i, *q = (squared(part, f"{key}_squared") for key, part in zip("iq", parts, strict=False))
+        return i + (q[0] if q else Const(0))
+    part = Mux(first_turn, parts[0], pipe.register(parts[1], f"{name}_q"))
+    second = squared(pipe.wire(part, f"{name}_part"), "square")
+    return pipe.register(second, f"{name}_i_squared") + second
+
+
+def multiplied_serially(
+    pipe: Pipeline, start: Value, a: Value, b: Value, addend: int, name: str
+) -> Value:
+    """a * b + addend, by one adder that takes a bit of the unsigned `b` in each clock.
+
+    `b` is taken at `start`, and `a` must then hold. The result stands for one clock, which is
+    `len(b) + 1` after `start`.
+    """
+    high = Signal(
+        signed(max(len(a), addend.bit_length()) + 1), name=f"{name}_high", reset_less=True
+    )
+    low = Signal(len(b), name=f"{name}_low", reset_less=True)
+    total = pipe.wire(high + Mux(low[0], a, 0), f"{name}_step")
+    pipe.update(high, Mux(start, addend, total.shift_right(1)))
+    pipe.update(low, Mux(start, b, Cat(low[1:], total[0])))
+    return Cat(low, high).as_signed()
 
 
 def multiplied_in_logic(pipe: Pipeline, a: Value, b: Value, name: str, clocks: int) -> Value:

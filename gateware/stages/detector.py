@@ -8,6 +8,7 @@ from ...model.stages.detector import Detecting, Detector
 from ..primitives.arithmetic import choose, inverted_if, rounded
 from ..primitives.delay_line import DelayLines
 from ..primitives.pipeline import Beat, Pipeline
+from ..primitives.pulse import Pulse
 from .cordic import Control, State, Terms, run_program
 from .stage import Context, builds, resized_beat
 
@@ -77,22 +78,34 @@ def detect(pipe: Pipeline, beat: Beat, detector: Detector, context: Context) -> 
             phase = Mux(state["alive"][0], state["z"][ANGLE_GUARD_BITS:], 0)
             shape = signed(detector.phase_bits)
             fields.append(pipe.register(phase, beat.label(index, "angle"), shape))
-    beat = pipe.beat(pipe.flag(valid, "detected_valid"), results, "detected")
-    return as_output(pipe, beat, detector, context)
+    measured = pipe.beat(pipe.flag(valid, "detected_valid"), results, "detected")
+    return as_output(pipe, beat, measured, detector, context)
 
 
-def as_output(pipe: Pipeline, beat: Beat, detector: Detecting, context: Context) -> Beat:
-    """Phases become frequencies, if those are wanted. That takes a clock."""
-    if detector.output != "frequency":
-        return beat
-    if (restart := context.restart(detector.clocks(context.pace) - 1)) is not None:
-        pipe.restart(beat.advance, restart)
-    return _differences(pipe, beat, detector.channels)
+def as_output(
+    pipe: Pipeline, entering: Beat, measured: Beat, detector: Detecting, context: Context
+) -> Beat:
+    """Add any frequency, which takes a clock, and any I and Q to the envelope and the phase."""
+    names = ["envelope"] * detector.has_envelope + ["phase"] * detector.has_phase
+    lanes = [dict(zip(names, lane, strict=True)) for lane in measured.lanes]
+    clocks = detector.clocks(context.pace)
+    if "frequency" in detector.fields:
+        if (restart := context.restart(clocks - 1)) is not None:
+            pipe.restart(measured.advance, restart)
+        measured = _differences(pipe, measured, detector.channels)
+        for at, (lane, (step,)) in enumerate(zip(lanes, measured.lanes, strict=True)):
+            given = {name: word for name, word in lane.items() if name in detector.fields}
+            lane |= pipe.registers(given, measured.label(at, "beside_step")) | {"frequency": step}
+    arrives = Pulse(pipe, entering.valid, context.pace.spacing, "beside")
+    for lane, (i, q) in zip(lanes, resized_beat(entering, detector.bits).lanes, strict=True):
+        carried = {"i": i, "real": i, "q": q}.items()
+        lane |= {name: arrives.carry(x, clocks) for name, x in carried if name in detector.fields}
+    return measured._replace(lanes=[[lane[name] for name in detector.fields] for lane in lanes])
 
 
 def _differences(pipe: Pipeline, beat: Beat, channels: int) -> Beat:
     """The subtraction wraps just as a phase does."""
-    phases = [phase for (phase,) in beat.lanes]
+    phases = [lane[-1] for lane in beat.lanes]
     last = DelayLines(pipe, beat.advance, "angle").delayed(phases[-1], "angle", channels)
     before = [last, *phases]
     steps = [

@@ -7,39 +7,47 @@ from operator import or_
 from amaranth import Cat, Const, Mux, Shape, Value
 
 from ...model.stages.log_envelope import LogEnvelope
+from ..primitives.arithmetic import resized
 from ..primitives.memory import looked_up, ram, read
-from ..primitives.multiply import multiplied
+from ..primitives.multiply import sum_of_squares
 from ..primitives.pipeline import Beat, Pipeline
-from .stage import Context, builds, resized_beat
+from ..primitives.pulse import Pulse
+from .stage import Context, builds
 
 
 @builds(LogEnvelope)
 def log_envelope(pipe: Pipeline, beat: Beat, stage: LogEnvelope, context: Context) -> Beat:
+    clocks = stage.clocks(context.pace)
+    arrives = Pulse(pipe, beat.valid, context.pace.spacing, "beside_log")
     lanes = []
-    for index, parts in enumerate(resized_beat(beat, stage.bits).lanes):
-        name = beat.label(index, "log")
-        power = _power(pipe, parts, stage, name, context.pace.multiply_clocks)
-        lanes.append([_code(pipe, *_normalised(pipe, power, stage, name), stage, name)])
-    valid = pipe.flags(beat.valid, "log_valid", stage.clocks(context.pace))
-    return pipe.beat(valid, lanes, "log")
+    for index, words in enumerate(beat.lanes):
+        before, parts, after = stage.parted(words)
+        parts = [resized(part, stage.bits) for part in parts]
+        code = logarithm(pipe, parts, stage, beat.label(index, "log"), context.pace.multiply_clocks)
+        others = [arrives.carry(word, clocks) for word in (*before, *after)]
+        lanes.append([*others[: len(before)], code, *others[len(before) :]])
+    return pipe.beat(pipe.flags(beat.valid, "log_valid", clocks), lanes, "log")
 
 
-def _power(
-    pipe: Pipeline, parts: Sequence[Value], stage: LogEnvelope, name: str, clocks: int
+def logarithm(
+    pipe: Pipeline,
+    parts: Sequence[Value],
+    stage: LogEnvelope,
+    name: str,
+    clocks: int,
+    first_turn: Value | None = None,
 ) -> Value:
-    squares = []
-    bits = stage.power_bits
-    for key, part in zip("iq", parts, strict=False):
-        kept = part[stage.dropped_bits : stage.kept_bits].as_signed()
-        squares.append(multiplied(pipe, kept, kept, f"{name}_{key}_squared", clocks)[: bits - 1])
-    # After a low-pass there is only an envelope.
-    power = squares[0] + (squares[1] if squares[1:] else Const(0))
+    """The code of one sample. `clocks` and `first_turn` are those of `sum_of_squares`."""
+    kept = [part[stage.dropped_bits : stage.kept_bits].as_signed() for part in parts]
+    power = sum_of_squares(pipe, kept, name, clocks, first_turn)
+    clocks += first_turn is not None
     if stage.kept_bits < stage.bits:
         tops = (part[stage.kept_bits - 1 :] for part in parts)
         loud = reduce(or_, (top.any() & ~top.all() for top in tops))
         # The top bit alone is twice the power of full scale, which clips.
         power = Cat(power[:-1], power[-1] | pipe.later(loud, f"{name}_loud", clocks))
-    return pipe.register(power, f"{name}_power")
+    power = pipe.register(power, f"{name}_power")
+    return _code(pipe, *_normalised(pipe, power, stage, name), stage, name)
 
 
 def _top(word: Value, bits: int) -> Value:

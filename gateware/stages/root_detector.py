@@ -3,11 +3,11 @@
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
 from ...model.stages.root_detector import RootDetector
-from ...model.stages.timing import Pace
 from ..primitives.add import added
-from ..primitives.multiply import multiplied
+from ..primitives.multiply import sum_of_squares
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
+from .detector import as_output
 from .stage import Context, builds, resized_beat
 
 
@@ -19,32 +19,18 @@ def detect_by_root(pipe: Pipeline, beat: Beat, stage: RootDetector, context: Con
     valid = Pulse(pipe, beat.valid, pace.spacing if stage.loops(pace) else 1, "root_valid")
     for index, (i, q) in enumerate(resized_beat(beat, stage.bits).lanes):
         name = beat.label(index, "root")
-        power = _power(pipe, i, q, beat.valid, stage, pace, name)
+        first_turn = beat.valid if stage.multipliers(pace) == 1 else None
+        power = sum_of_squares(pipe, (i, q), name, pace.multiply_clocks, first_turn)
+        # The root takes two bits for each of its own.
+        power = pipe.wire(power, f"{name}_sum", 2 * (stage.digits - 1))
         if stage.loops(pace):
             twice = _looped(pipe, power, valid.after(stage.power_clocks(pace)), name)
         else:
             twice = _unrolled(pipe, power, name)
         envelope = pipe.register(twice[1:] + twice[0], f"{name}_rounded", bits - 1)
         lanes.append([Cat(envelope, 0).as_signed()])
-    return pipe.beat(valid.after(stage.clocks(pace)), lanes, "root")
-
-
-def _power(
-    pipe: Pipeline, i: Value, q: Value, valid: Value, stage: RootDetector, pace: Pace, name: str
-) -> Value:
-    """Two bits for each bit of the root. One multiplier takes Q in the clock after I."""
-
-    def squared(part: Value, label: str) -> Value:
-        square = multiplied(pipe, part, part, f"{name}_{label}", pace.multiply_clocks)
-        return square[: 2 * stage.bits - 1]
-
-    if stage.multipliers(pace) == 2:
-        first, second = squared(i, "i_squared"), squared(q, "q_squared")
-    else:
-        part = pipe.wire(Mux(valid, i, pipe.register(q, f"{name}_q")), f"{name}_part")
-        second = squared(part, "square")
-        first = pipe.register(second, f"{name}_i_squared")
-    return pipe.wire(first + second, f"{name}_sum", 2 * (stage.digits - 1))
+    measured = pipe.beat(valid.after(stage.clocks(pace)), lanes, "root")
+    return as_output(pipe, beat, measured, stage, context)
 
 
 def _next_remainder(

@@ -26,8 +26,8 @@ def detect_trimmed(pipe: Pipeline, beat: Beat, stage: TrimmedDetector, context: 
         lanes.append(
             [pipe.later(found[key], f"{name}_{key}", clocks - ready[key]) for key in ready]
         )
-    beat = pipe.beat(pipe.flags(beat.valid, "detected_valid", clocks), lanes, "detected")
-    return as_output(pipe, beat, stage, context)
+    measured = pipe.beat(pipe.flags(beat.valid, "detected_valid", clocks), lanes, "detected")
+    return as_output(pipe, beat, measured, stage, context)
 
 
 def _lane(

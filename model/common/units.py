@@ -53,7 +53,9 @@ def exact_ratio(rate: float, other: float) -> Fraction:
 def with_prefix(value: float, unit: str, digits: int = 5) -> str:
     """Format 12e6 with "Hz" as "12 MHz"."""
     scales = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n"))
-    scale, prefix = next((pair for pair in scales if abs(value) >= pair[0]), (1, ""))
+    scale, prefix = next(
+        (pair for pair in scales if abs(float(f"{value:.{digits}g}")) >= pair[0]), (1, "")
+    )
     return f"{value / scale:.{digits}g} {prefix}{unit}"
 
 
@@ -87,7 +89,7 @@ def format_frequency(value: float, fs: float) -> str:
 
 
 def format_delay(samples: float, fs: float) -> str:
-    text = f"{samples:.6g} {'sample' if samples == 1 else 'samples'}"
+    text = f"{samples:.{6 if samples < 1e5 else 12}g} {'sample' if samples == 1 else 'samples'}"
     return text if fs == 1 else f"{text} ({with_prefix(samples / fs, 's', 3)})"
 
 

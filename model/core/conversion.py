@@ -17,15 +17,14 @@ from ..spec import Spec
 from ..stages.carrier import Carrier
 from ..stages.cic import Cic
 from ..stages.stage import Stage, first_of
-from ..stages.stream import DETECTED, Stream
+from ..stages.stream import Stream
 
 _NEAR_ALIASES, _FAR_ALIASES = 8, 40
 
 
 def linear_part(stages: Sequence[Stage], streams: Sequence[Stream]) -> int:
     """How many stages come before any detector."""
-    names = [stream.fields[0].name for stream in streams[1:]]
-    return next((at for at, name in enumerate(names) if name in DETECTED), len(stages))
+    return next((at for at, gives in enumerate(streams[1:]) if gives.is_detected), len(stages))
 
 
 def response_of(

@@ -30,7 +30,7 @@ from ..stages.framing import Framing
 from ..stages.own import OwnStage, Placed
 from ..stages.shifter import Shifter
 from ..stages.stage import Stage, first_of
-from ..stages.stream import DETECTED, Field, Stream
+from ..stages.stream import Field, Stream
 from . import recipe
 from .conversion import Conversion, linear_part, response_of
 
@@ -131,7 +131,7 @@ class Design(LegacyDesign):
 
     @cached_property
     def _linear_filters(self) -> list[Filter]:
-        return [each for each in self.filters if each.takes.fields[0].name not in DETECTED]
+        return [each for each in self.filters if not each.takes.is_detected]
 
     @cached_property
     def main_filter(self) -> Filter:
@@ -276,7 +276,7 @@ class Design(LegacyDesign):
     @property
     def output_bits(self) -> int:
         """The width in bits of the filtered I and Q: `--output-bits`, or else `full_bits`."""
-        return self.spec.output_bits or self.full_bits
+        return self.spec.filter_output_bits or self.full_bits
 
     @property
     def saturates(self) -> bool:
@@ -290,11 +290,13 @@ class Design(LegacyDesign):
     def physical_scale(self, field: Field, rate: float | None = None) -> float:
         """The factor from an integer of `field` to a fraction of full scale, radians, Hz or dB.
 
-        Full scale is the input's. Give `rate` if the output's rate is not the one designed for.
+        Full scale is the input's, or with `agc` the output's. Give `rate` if the output's rate is
+        not the one designed for.
         """
         if field.name == "frequency" and rate:
             return field.scale * rate / self.gives.rate
-        return field.scale / (-self.input_range[0] if field.is_amplitude else 1)
+        is_in_input_lsbs = field.is_amplitude and not self.spec.agc
+        return field.scale / (-self.input_range[0] if is_in_input_lsbs else 1)
 
     # The response.
 

@@ -70,6 +70,13 @@ class Model:
             if any(register.name == name for register in stage.registers):
                 model.write(name, value)
 
+    def read(self, name: str) -> int:
+        """The value of a register that the core itself sets, such as `gain`."""
+        for stage, model in zip(self._design.stages, self._models, strict=True):
+            if any((each.name, each.access) == (name, "read-only") for each in stage.registers):
+                return model.read(name)
+        raise ValueError(f"this core has no reading {name!r:.40}; see --agc and --control")
+
     def tune(self, step: int) -> None:
         """Take a word as the tuning port does: the shift, in units of `high_rate` / 2**32."""
         if self._design.spec.has_registers and self._design.spec.tunable:

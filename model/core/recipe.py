@@ -10,7 +10,9 @@ from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 from typing import Any
 
+from ..common.outputs import LOGARITHM, detectors_output, field_names
 from ..common.response import Band
+from ..common.words import word_range
 from ..filters.bandpass import KAISER_NOTE, BandpassFilter
 from ..filters.filter import Filter
 from ..filters.kinds import FILTERS
@@ -21,11 +23,14 @@ from ..stages.cordic import MAX_BITS
 from ..stages.dc_block import DcBlock, blocker_for
 from ..stages.detector import Detector
 from ..stages.framing import Framing
+from ..stages.gain_control import GainControl
+from ..stages.highpass import HighPass
 from ..stages.iq_trim import IqTrim
 from ..stages.log_envelope import LogEnvelope
 from ..stages.mixer import BoundedMixer, Mixer
 from ..stages.own import Placed
 from ..stages.quarter_turns import QuarterTurns
+from ..stages.reorder import Reorder
 from ..stages.root_detector import RootDetector
 from ..stages.saturate import Saturate, SaturateAgain
 from ..stages.shifter import Shifter, phase_step, small_fraction
@@ -72,18 +77,29 @@ def unsized_carrier(spec: Spec, takes: Stream) -> Carrier:
     )
 
 
-def saturation(spec: Spec, takes: Stream, kind: type[Saturate] = Saturate) -> list[Saturate]:
-    if not spec.output_bits:
-        return []
-    most = spec.output_bits + takes.bits_below(spec.fraction_bits)
-    widths = tuple(min(f.bits, most) if f.is_amplitude else f.bits for f in takes.fields)
-    if spec.lowpass and takes.fields[0].name == "frequency":
-        widths = (spec.output_bits,)
+def _narrowed(
+    takes: Stream, kind: type[Saturate], amplitude_bits: int, frequency_bits: int | None = None
+) -> list[Saturate]:
+    def width(field: Field) -> int:
+        if field.name == "frequency":
+            return frequency_bits or field.bits
+        return min(field.bits, amplitude_bits) if field.is_amplitude else field.bits
+
+    widths = tuple(map(width, takes.fields))
     return [kind(widths, takes.lanes)] if widths != tuple(f.bits for f in takes.fields) else []
 
 
+def saturation(spec: Spec, takes: Stream) -> list[Saturate]:
+    bits = spec.filter_output_bits
+    return _narrowed(takes, Saturate, bits + takes.bits_below(spec.fraction_bits)) if bits else []
+
+
 def last_saturation(spec: Spec, takes: Stream) -> list[Saturate]:
-    return saturation(spec, takes, SaturateAgain)
+    if not (bits := spec.output_bits):
+        return []
+    # A frequency that leaves its detector alone has `--phase-bits`, as every release has given it.
+    is_finished = spec.lowpass or spec.highpass or "+" in spec.output
+    return _narrowed(takes, SaturateAgain, bits, bits if is_finished else None)
 
 
 def cycle_of(spec: Spec) -> Fraction | None:
@@ -107,6 +123,11 @@ def shift_rate_name(spec: Spec) -> str:
     return f"{spec.ratio} fs" if spec.high_rate != spec.fs else "fs"
 
 
+def shifted_parts(spec: Spec) -> tuple[int, ...]:
+    """Which of I and Q a shifter must work out."""
+    return {"real": (0,), "q": (1,)}.get("iq" if spec.agc else spec.output, (0, 1))
+
+
 def shifter(spec: Spec, takes: Stream) -> list[Shifter]:
     if not spec.mixes:
         return []
@@ -121,7 +142,7 @@ def shifter(spec: Spec, takes: Stream) -> list[Shifter]:
         "angle": _shifter_angle(spec),
         "decimate": spec.decimate,
         "rate_name": shift_rate_name(spec),
-        "parts": {"real": (0,), "q": (1,)}.get(spec.output, (0, 1)),
+        "parts": shifted_parts(spec),
         "tunable": spec.tunes_shift,
         "has_registers": spec.tunes_shift and spec.has_registers,
         "lanes": takes.lanes,
@@ -139,13 +160,33 @@ def shifter(spec: Spec, takes: Stream) -> list[Shifter]:
     return [cordic, *tables, Mixer(**fields)]
 
 
+def _full_scale_log2(field: Field, top_bit: int) -> int:
+    return top_bit - round(math.log2(field.scale))
+
+
+def gain_control(spec: Spec, takes: Stream) -> list[GainControl]:
+    if not spec.agc:
+        return []
+    made = GainControl.of(
+        takes,
+        spec.agc,
+        full_scale_log2=_full_scale_log2(takes.fields[0], spec.input_bits - 1),
+        output_bits=spec.output_bits,
+        range_db=spec.dynamic_range,
+        names=field_names("iq" if spec.detects else spec.output),
+        has_registers=spec.has_registers,
+    )
+    return [made]
+
+
 def detector(spec: Spec, takes: Stream) -> list[Stage]:
     if not spec.detects or spec.output == "log-envelope":
         return []
+    output = detectors_output(spec.output)
     fields: dict[str, Any] = {"bits": takes.bits, "peak": takes.peak, "precision": takes.precision}
     fields |= {"lanes": takes.lanes, "channels": takes.channels}
-    able = (kind for kind in DETECTORS if kind is not RootDetector or spec.output == "envelope")
-    return [kind(**fields, output=spec.output, phase_bits=spec.phase_bits) for kind in able]
+    able = (kind for kind in DETECTORS if kind is not RootDetector or output.endswith("envelope"))
+    return [kind(**fields, output=output, phase_bits=spec.phase_bits) for kind in able]
 
 
 def turn_counter(spec: Spec, takes: Stream) -> list[Unwrap]:
@@ -153,22 +194,38 @@ def turn_counter(spec: Spec, takes: Stream) -> list[Unwrap]:
 
 
 def logarithm(spec: Spec, takes: Stream) -> list[LogEnvelope]:
-    if spec.output != "log-envelope":
+    if LOGARITHM not in field_names(spec.output):
         return []
+    place = [field.name for field in takes.fields].index("i" if takes.is_iq else "envelope")
+    measured = takes.fields[place]
     made = LogEnvelope(
-        bits=takes.bits,
-        full_scale_log2=spec.input_bits - 1 - round(math.log2(takes.fields[0].scale)),
+        bits=measured.bits,
+        full_scale_log2=_full_scale_log2(measured, 0 if spec.agc else spec.input_bits - 1),
         log_bits=spec.log_bits,
         range_db=spec.dynamic_range,
         lanes=takes.lanes,
-        parts=takes.parts,
+        parts=1 + takes.is_iq,
+        place=place,
     )
     return [made]
 
 
+def high_pass(spec: Spec, takes: Stream) -> list[HighPass]:
+    return [HighPass.of(takes, spec.highpass)] if spec.highpass else []
+
+
+def typed_order(spec: Spec, takes: Stream) -> list[Reorder]:
+    names = [field.name for field in takes.fields]
+    sources = tuple(map(names.index, field_names(spec.output))) if "+" in spec.output else ()
+    fields = (takes.fields[at] for at in sources)
+    ranges = tuple(word_range(f.bits) if f.signed else (0, (1 << f.bits) - 1) for f in fields)
+    is_moved = sources != tuple(sorted(sources))
+    return [Reorder(sources=sources, ranges=ranges, lanes=takes.lanes)] if is_moved else []
+
+
 BEFORE_FILTER: tuple[Place, ...] = (dc_block, iq_trim)
-UP_TO_DETECTOR: tuple[Place, ...] = (saturation, shifter, detector)
-AFTER_LOWPASS: tuple[Place, ...] = (logarithm, last_saturation)
+UP_TO_DETECTOR: tuple[Place, ...] = (saturation, shifter, gain_control, detector)
+AFTER_LOWPASS: tuple[Place, ...] = (logarithm, high_pass, last_saturation, typed_order)
 AFTER_FILTER: tuple[Place, ...] = (*UP_TO_DETECTOR, turn_counter, *AFTER_LOWPASS)
 
 
@@ -279,8 +336,8 @@ def around(spec: Spec, only: Filter, variants: Collection[str], notes: Sequence[
     chain = Chain(only.takes)
     chain.fill(BEFORE_FILTER, spec)
     chain.add(only)
-    if spec.output_bits:
-        precision = min(spec.input_bits + spec.fraction_bits, spec.output_bits)
+    if bits := spec.filter_output_bits:
+        precision = min(spec.input_bits + spec.fraction_bits, bits)
         chain.gives = chain.gives._replace(precision=precision)
     chain.add_packets(only.framing)
     scale = 2.0**-spec.fraction_bits
@@ -290,13 +347,13 @@ def around(spec: Spec, only: Filter, variants: Collection[str], notes: Sequence[
         )
     elif any(field.scale != scale for field in chain.gives.fields):
         chain.add(Combine.of_fields(chain.gives, scale, spec.rounding))
-    check_width(spec, spec.output_bits or chain.gives.bits)
+    check_width(spec, bits or chain.gives.bits)
     chain.fill(AFTER_FILTER, spec, variants)
     return chain
 
 
 def check_width(spec: Spec, output_bits: int) -> None:
-    limit = MAX_BITS if spec.mixes or spec.detects else 64
+    limit = MAX_BITS if spec.mixes or spec.detects or spec.agc else 64
     if output_bits > limit:
         raise ValueError(
             f"I and Q would be {output_bits} bits wide and the limit is {limit}: "

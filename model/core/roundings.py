@@ -21,7 +21,6 @@ from ..stages.carrier import Carrier
 from ..stages.cic import Cic, CicDecimator
 from ..stages.dc_block import DcBlock
 from ..stages.iq_trim import IqTrim
-from ..stages.stream import DETECTED
 from .design import Design
 
 _NEAR_ALIASES = 12
@@ -118,7 +117,7 @@ def _errors(design: Design, chain: dict[int, Any]) -> Iterator[float]:
     stages, streams = design.stages, design.streams
     first, last = min(chain), max(chain)
     scales = [stream.fields[0].scale for stream in streams]
-    is_detected = streams[first].fields[0].name in DETECTED
+    is_detected = streams[first].is_detected
     lsb = scales[last + 1] if is_detected else 2.0**-design.spec.fraction_bits
     gains = dict(enumerate(error_gains(list(map(_link, chain.values()))), first))
     for at, stage in chain.items():

@@ -174,13 +174,18 @@ def _clipping(design: Design) -> Iterator[str]:
 
 def _frequency_range(design: Design) -> Iterator[str]:
     spec = design.spec
-    field = design.outputs[0]
-    if field.name == "frequency" and field.bits < spec.phase_bits:
-        most = format_frequency(field.scale * 2 ** (field.bits - 1), spec.fs)
-        yield (
-            f"--output-bits keeps the scale, so a frequency beyond {most} either way saturates: "
-            f"--phase-bits {field.bits} keeps the top bits instead."
-        )
+    for field in (each for each in design.outputs if each.name == "frequency"):
+        if field.bits < spec.phase_bits:
+            most = format_frequency(field.scale * 2 ** (field.bits - 1), spec.fs)
+            yield (
+                f"--output-bits keeps the scale, so a frequency beyond {most} either way "
+                f"saturates: --phase-bits {field.bits} keeps the top bits instead."
+            )
+        elif spec.filter_output_bits not in (None, field.bits) and not spec.lowpass:
+            yield (
+                f"A frequency that comes straight from the detector has --phase-bits, and "
+                f"--output-bits only narrows I and Q: give --phase-bits {spec.output_bits} too."
+            )
 
 
 def old_faults(design: Design) -> list[str]:

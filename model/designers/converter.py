@@ -182,10 +182,10 @@ def converting(spec: Spec, sizing: Sizing) -> Chain:
         _check_inner_width(chain.gives)
         chain.add(stage)
     guard_bits = sizing.split.job.guard_bits
-    if spec.output_bits:
-        precision = min(chain.gives.precision, spec.output_bits + guard_bits)
+    if bits := spec.filter_output_bits:
+        precision = min(chain.gives.precision, bits + guard_bits)
         chain.gives = chain.gives._replace(precision=precision)
-    check_width(spec, max(spec.output_bits or 0, chain.gives.bits - guard_bits))
+    check_width(spec, max(bits or 0, chain.gives.bits - guard_bits))
     return chain
 
 
@@ -249,7 +249,7 @@ def conversion_job(spec: Spec) -> Resampling:
         transition=_gap_to_images(spec) if is_up else _transition(spec, spec.output_rate),
         goal_db=_goal_db(spec) + deeper_db,
         gain=2 / spec.input_parts / (carrier.gain if carrier else 1),
-        output="iq" if spec.mixes or spec.detects else spec.output,
+        output=spec.filter_output,
         scale=2.0**-spec.fraction_bits,
         guard_bits=int(spec.mixes and not shifts_by_quarters(spec)),
         rounding=spec.rounding,

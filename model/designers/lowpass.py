@@ -9,6 +9,7 @@ from functools import partial
 from ..chip import Chip
 from ..clashes import ONE_FILTER_RATIO
 from ..common.limits import MAX_RATIO
+from ..common.outputs import ANGLES, detectors_output, field_names
 from ..core.design import Design, remade
 from ..core.recipe import AFTER_LOWPASS, Chain, padded_framing, padded_input
 from ..filters.filter import Filter
@@ -45,6 +46,9 @@ def design_with_lowpass(
         scale=detected.fields[0].scale,
         rounding=spec.rounding,
         rounds_ahead=False,
+        # A CIC's gain is no power of two, and would turn a phase's wraps into errors. It would
+        # also give several outputs one width and one scale.
+        may_have_cic=not has_phase and detected.parts == 1,
         is_minimum_phase=haste.minimum_phase_filters > 0,
     )
 
@@ -67,17 +71,16 @@ def design_with_lowpass(
         chain.fill(AFTER_LOWPASS, spec)
         return chain
 
-    # A CIC's gain is no power of two, and would turn a phase's wraps into errors.
     search = Search(spec, build, chip, haste.limit)
     for each in search.ranked(with_ratio(job, ratio := spec.ratio / front.ratio)):
-        if made := search.plainest(s for s in each.splits() if s.factor == 1 or not has_phase):
+        if made := search.plainest(each.splits()):
             return remade(made, notes=(*front.notes, *[_WHICH_EDGE] * bool(spec.transition)))
     raise ValueError(f"for --lowpass, {out_of_reach(spec, job, ratio)}")
 
 
 def fastest_rotation(spec: Spec) -> float:
     """The highest frequency in Hz whose phase the detector must follow; 0 for an envelope."""
-    if spec.output not in ("phase", "frequency", "polar"):
+    if not set(field_names(spec.output)) & set(ANGLES):
         return 0
     edges = spec.kept_band if spec.band else (-spec.fs / 2, spec.fs / 2)
     return max(abs(math.remainder(edge + (spec.shift or 0), spec.fs)) for edge in edges)
@@ -102,9 +105,8 @@ def _front(
     spec: Spec, chip: Chip | None, design_front: Callable[[Spec, Chip | None], Design]
 ) -> Design:
     plain = {"lowpass": None, "turn_bits": 0, "packets": None, "dma": False, "output_rate": None}
-    if spec.output == "log-envelope":
-        plain |= {"output": "envelope", "log_bits": Spec.log_bits}
-        plain |= {"dynamic_range": Spec.dynamic_range}
+    plain |= {"highpass": None, "output": detectors_output(spec.output), "log_bits": Spec.log_bits}
+    plain |= {} if spec.agc else {"dynamic_range": Spec.dynamic_range}
     # A ratio with no small factor can be beyond a converter, so the next is tried as well.
     *larger, last = list(_front_ratios(spec))[:2]
     for ratio in larger:

@@ -53,6 +53,7 @@ class Resampling:
     """A step by this ratio follows a fall in rate, or precedes a rise. `rate` is then after it."""
     is_minimum_phase: bool = False
     """Whether the main FIR is."""
+    may_have_cic: bool = True
 
     @property
     def is_up(self) -> bool:
@@ -68,7 +69,7 @@ class Resampling:
 
     def _with_cics(self, form: "Split") -> Iterator["Split"]:
         """For each way to factor the FIR's ratio, the CIC of the lowest order that serves."""
-        for factor in divisors(form.fir_ratio):
+        for factor in divisors(form.fir_ratio) if self.may_have_cic else [1]:
             orders = range(2 if self.is_up else 1, MAX_ORDER + 1) if factor > 1 else [0]
             ways = (replace(form, factor=factor, order=order) for order in orders)
             if found := next((way for way in ways if way.is_possible), None):

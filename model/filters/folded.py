@@ -58,7 +58,8 @@ class Folded(Architecture[Resampler]):
     def suits(cls, stage: Resampler, clocks: int | None) -> bool:
         """A phase is filtered modulo its word's size, which only `Transposed` does."""
         fields = stage.takes.fields
-        return all(field.name != "phase" and field.bits == stage.input_bits for field in fields)
+        is_alike = all(field.name != "phase" and field.bits == stage.input_bits for field in fields)
+        return is_alike and len(fields) <= 2
 
     @classmethod
     def chosen(

@@ -116,7 +116,7 @@ def compare(
         return _of_converter(spec, recording)
     if spec.lowpass:
         # The low-pass is the same after every filter, and does the decimation.
-        spec = dataclasses.replace(spec, lowpass=None, decimate=1)
+        spec = dataclasses.replace(spec, lowpass=None, highpass=None, decimate=1, output_rate=None)
     base = Spec(**{key: getattr(spec, key) for key in _SHARED}, optimize=spec.optimize or "none")
     if spec.complex_input and spec.output in ("real", "sidebands") and not spec.mixes:
         base = dataclasses.replace(base, output=spec.output)  # These need one filter, not two.

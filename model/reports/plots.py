@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..common.files import StrPath, replacing
+from ..common.outputs import ANGLES, LOGARITHM
 from ..core.design import Design
 from ..core.drawing import BLUE, ORANGE, frequency_unit, panels, render, thinned
 from ..core.physical import physical_values
-from ..stages.stream import ANGLES, DETECTED, LOGARITHM
 
 _FORMATS = ("png", "svg", "pdf")
 _CLOSE_UP = 200
@@ -23,8 +23,7 @@ def plot_outputs(design: Design, rows: np.ndarray, rate: float | None) -> Figure
     # Amplitudes share a plot in pairs. Any other word has a unit of its own.
     size = 2 if all(field.is_amplitude for field in design.outputs) else 1
     groups = [fields[at : at + size] for at in range(0, len(fields), size)]
-    is_linear = not any(field.name in DETECTED for field in design.outputs)
-    has_spectrum = is_linear and len(groups) == 1 and len(rows) >= 64
+    has_spectrum = not design.gives.is_detected and len(groups) == 1 and len(rows) >= 64
     figure, axes = panels(2 + has_spectrum, len(groups), (10, 5.5 + 2.5 * has_spectrum))
     values = physical_values(design, rows, rate)
     if has_spectrum:
@@ -40,6 +39,7 @@ def plot_outputs(design: Design, rows: np.ndarray, rate: float | None) -> Figure
     start = max(0, min(busiest - _CLOSE_UP // 2, len(rows) - _CLOSE_UP))
     spans = (slice(None), ""), (slice(start, start + _CLOSE_UP), ", close up")
     units = {"phase": "Radians", "frequency": "Hz" if rate else "Cycles per input sample"}
+    whose = "the output's" if design.spec.agc else "the input's"
     units[LOGARITHM] = "dB of full scale"
     for panel, ((span, suffix), group) in zip(axes, product(spans, groups), strict=True):
         for (column, field), colour in zip(group, (BLUE, ORANGE), strict=False):
@@ -48,7 +48,7 @@ def plot_outputs(design: Design, rows: np.ndarray, rate: float | None) -> Figure
         title = " and ".join(field.label for _, field in group) + suffix
         xlabel = f"Time ({time_name})" if rate else "Output sample"
         panel.set(title=title[0].upper() + title[1:], xlabel=xlabel)
-        panel.set_ylabel(units.get(group[0][1].name, "Of the input's full scale"))
+        panel.set_ylabel(units.get(group[0][1].name, f"Of {whose} full scale"))
         if len(group) > 1:
             panel.legend(loc="upper right")
     return figure

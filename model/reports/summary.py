@@ -51,12 +51,13 @@ def describe_design(design: Design, plan: Plan | None = None) -> Rows:
         rows += stage.describe(takes, spec.fs)
         if stage is design.filters[0] and not design.conversion:
             rows += aliasing(design)
+    words = (_output(design, field) for field in design.outputs)
     numbers = [
         f"{design.takes.bits} bits{' of I and of Q' if design.takes.is_complex else ''} in"
         + (", offset binary" if spec.offset_binary else ""),
-        f"{' and '.join(_output(design, field) for field in design.outputs)} out",
+        f"{(' and ' if len(design.outputs) < 3 else ', ').join(words)} out",
     ]
-    if design.outputs[0].is_amplitude:
+    if design.outputs[0].is_amplitude and not spec.agc:
         scale = design.outputs[0].scale
         lsb = f"1/{scale:.12g}" if scale > 1 else f"{1 / scale:.12g}"
         numbers.append(f"one input LSB is {lsb} in the output")

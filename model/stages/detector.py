@@ -8,21 +8,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..chip import Chip, Cost
-from ..common.legacy import LegacyDetector
-from ..common.units import Rows
+from ..chip import Chip, Cost, flip_flop_cost
+from ..common.legacy import LegacyDetector, given_a_spec
+from ..common.outputs import ANGLES, DETECTED, field_names
+from ..common.units import Rows, format_frequency, format_rate
 from ..common.words import check_ranges, checked_integers, signed_bits, word_range, wrapped_to
 from . import cordic
 from .stage import OnVectors, PacketEnd, StageModel
 from .stream import Field, Stream
 from .timing import Pace
 
-_FIELDS = {
-    "envelope": ("envelope",),
-    "phase": ("phase",),
-    "frequency": ("frequency",),
-    "polar": ("envelope", "phase"),
-}
+_MEASURED = ("envelope", "phase", "frequency", "polar")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +26,7 @@ class Detecting(OnVectors, LegacyDetector):
     """What every variant of the detector takes and gives."""
 
     output: str = "polar"
-    """envelope, phase, frequency, or polar for envelope and phase."""
+    """envelope, phase, frequency, or polar for envelope and phase. Several are joined by +."""
     phase_bits: int = 16
     precision: int | None = None
     """The width that counts as full scale for the phase's accuracy, if less than `bits`."""
@@ -39,37 +35,58 @@ class Detecting(OnVectors, LegacyDetector):
     def __post_init__(self) -> None:
         check_ranges(self, bits=(1, cordic.MAX_BITS + 1), phase_bits=(4, 32))
         check_ranges(self, lanes=(1, 32), channels=(1, 256))
-        if self.output not in _FIELDS:
-            raise ValueError(f"output must be one of {', '.join(_FIELDS)}, not {self.output!r}")
+        parts = self.output.split("+")
+        if not set(parts) <= {*_MEASURED, "iq", "real", "q"} or parts[-1] not in _MEASURED:
+            raise ValueError(f"output must be one of {', '.join(_MEASURED)}, not {self.output!r}")
 
     def gives(self, takes: Stream) -> Stream:
         turn = 2**self.phase_bits
-        amplitude = takes.fields[0].scale
-        scales = {"envelope": amplitude, "phase": math.tau / turn, "frequency": takes.rate / turn}
+        scales = dict.fromkeys(self.fields, takes.fields[0].scale)
+        scales |= {"phase": math.tau / turn, "frequency": takes.rate / turn}
         fields = tuple(Field(name, bits, scales[name]) for name, bits in self.fields.items())
-        peaks = (self.magnitude + 1 if field.is_amplitude else turn // 2 for field in fields)
+        peaks = (
+            min(self.magnitude + 1, 1 << f.bits - 1) if f.is_amplitude else turn // 2
+            for f in fields
+        )
         return takes._replace(fields=fields, peaks=tuple(peaks), peak=0)
 
     @property
     def has_envelope(self) -> bool:
-        return self.output in ("envelope", "polar")
+        return "envelope" in field_names(self.output)
 
     @property
     def has_phase(self) -> bool:
-        return self.output != "envelope"
+        return any(name in ANGLES for name in field_names(self.output))
 
     @property
     def fields(self) -> dict[str, int]:
-        envelope = signed_bits(self.magnitude + 1)
-        names = _FIELDS[self.output]
-        return {name: envelope if name == "envelope" else self.phase_bits for name in names}
+        bits = dict.fromkeys(ANGLES, self.phase_bits) | {
+            "envelope": signed_bits(self.magnitude + 1)
+        }
+        return {name: bits.get(name, self.bits) for name in field_names(self.output)}
+
+    @property
+    def _has_frequency(self) -> bool:
+        return "frequency" in self.fields
+
+    def _carrying_cost(self, chip: Chip, pace: Pace) -> Cost:
+        """That of one lane's I and Q, where they are outputs too and wait for the rest."""
+        bits = sum(bits for name, bits in self.fields.items() if name not in DETECTED)
+        return flip_flop_cost(chip, bits * -(-self.clocks(pace) // pace.spacing))
 
     @abstractmethod
     def measure(self, i: np.ndarray, q: np.ndarray) -> dict[str, np.ndarray]:
         """`envelope` and `phase`, as far as it has them. The phase need not be wrapped."""
 
+    @given_a_spec
+    def describe(self, takes: Stream, fs: float) -> Rows:
+        names = " and ".join(name for name in self.fields if name in DETECTED)
+        text = f"{names}, by a {self.boxes()[0][1]}, at {format_rate(takes.rate, fs)}"
+        reach = f"; a frequency is known within {format_frequency(takes.rate / 2, fs)} of 0 Hz"
+        return [("Detector", text + reach * self._has_frequency)]
+
     def boxes(self) -> Rows:
-        return [(self.output.capitalize(), "CORDIC")]
+        return [("Detector" if "+" in self.output else self.output.capitalize(), "CORDIC")]
 
     def model(self) -> "DetectorModel":
         return DetectorModel(self)
@@ -107,11 +124,12 @@ class Detector(Detecting, cordic.Rotating):
         return max(cordic.guard_bits(self.magnitude.bit_length() + 2), weak * self.has_phase)
 
     def clocks(self, pace: Pace) -> int:
-        return self.spread(pace).clocks + (3 if self.output == "frequency" else 2)
+        return self.spread(pace).clocks + 2 + self._has_frequency
 
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
         bits = signed_bits(self.largest)
-        return [self._cost(chip, pace, 1.3 * bits + self.angle_bits * self.has_phase, 3 * bits)]
+        steps = self._cost(chip, pace, 1.3 * bits + self.angle_bits * self.has_phase, 3 * bits)
+        return [steps, *[self._carrying_cost(chip, pace)] * self.lanes]
 
     def measure(self, i: np.ndarray, q: np.ndarray) -> dict[str, np.ndarray]:
         # Mirror the vector into the first quadrant, again after each step, and keep count.
@@ -139,7 +157,7 @@ class DetectorModel(StageModel):
         detector = self._detector
         bits = detector.phase_bits
         i, q = checked_integers(rows, *word_range(detector.bits), columns=2).T
-        found = detector.measure(i, q)
+        found = detector.measure(i, q) | {"i": i, "real": i, "q": q}
 
         if detector.has_phase:
             phase = np.where(i | q, wrapped_to(found["phase"], bits), 0)

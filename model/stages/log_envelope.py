@@ -6,18 +6,20 @@ octaves, the bits below that one choose the part of an octave, and the sum is ro
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..chip import Chip, Cost, flip_flop_cost, memory_cost, multiplier_cost
+from ..common.outputs import LOGARITHM
 from ..common.units import Rows
 from ..common.words import checked_integers, round_off, signed_bits, word_range
-from .stage import PlainStage, StageModel
-from .stream import LOGARITHM, Field, Stream
+from .stage import PlainStage, StageModel, stored_if_changed
+from .stream import Field, Stream
 from .timing import Pace
 
 # In output LSBs. With the half that the last rounding takes, they come to less than 1.
@@ -66,6 +68,8 @@ class LogEnvelope(PlainStage, StageModel):
     range_db: float = 60.0
     lanes: int = 1
     parts: int = 2
+    place: int = stored_if_changed(0)
+    """Where the envelope is among the words that it takes. Any others pass beside it."""
     kind = "log-envelope"
     title = "Log envelope"
     purpose = (
@@ -74,7 +78,17 @@ class LogEnvelope(PlainStage, StageModel):
     )
 
     def gives(self, takes: Stream) -> Stream:
-        return takes._replace(fields=(Field(LOGARITHM, self.log_bits, self.range_db / self.top),))
+        def with_own(each: Sequence[Any], own: Any) -> tuple[Any, ...]:
+            before, _, after = self.parted(each)
+            return *before, own, *after
+
+        fields = with_own(takes.fields, Field(LOGARITHM, self.log_bits, self.range_db / self.top))
+        return takes._replace(fields=fields, peaks=with_own(takes.field_peaks, self.top))
+
+    def parted(self, words: Any) -> tuple[Any, Any, Any]:
+        """The words before those that it measures, those, and the rest."""
+        end = self.place + self.parts
+        return words[: self.place], words[self.place : end], words[end:]
 
     @property
     def takes_alone(self) -> Stream:
@@ -192,6 +206,12 @@ class LogEnvelope(PlainStage, StageModel):
         return self
 
     def process(self, rows: ArrayLike) -> np.ndarray:
+        before, parts, after = self.parted(np.asarray(rows).T)
+        if len(before) + len(after):
+            return np.column_stack([*before, self._codes(parts.T), *after])
+        return self._codes(rows)
+
+    def _codes(self, rows: ArrayLike) -> np.ndarray:
         """Rows of (I, Q) in; rows of one code out."""
         parts = checked_integers(rows, *word_range(self.bits), columns=self.parts)
         low, high = word_range(self.kept_bits)

@@ -57,7 +57,8 @@ class RootDetector(Detecting):
             logic += row * digits * (digits - 1) / 2 + (digits - 2) * (chain + 4)
             waiting += 1.75 * digits * (digits - 1)
         squares = [multiplier_cost(chip, self.bits, self.bits, self.bits)] * multipliers
-        return [*squares, (logic, 0, 0), flip_flop_cost(chip, waiting)] * self.lanes
+        lane = [*squares, (logic, 0, 0), flip_flop_cost(chip, waiting)]
+        return [*lane, self._carrying_cost(chip, pace)] * self.lanes
 
     def boxes(self) -> Rows:
         return [("Envelope", "square root")]

@@ -78,6 +78,10 @@ class StageModel(ABC):
         """Take a value for one of its stage's `registers`. Most stages have none."""
         raise ValueError(f"this stage has no register {name!r}")
 
+    def read(self, name: str) -> int:
+        """The value of one of its stage's read-only `registers`."""
+        raise ValueError(f"this stage has no register {name!r}")
+
     def end_packet(self, rows: np.ndarray, end: PacketEnd) -> np.ndarray:
         """Return `rows`, a packet's last outputs, followed by any that the stage still holds."""
         return rows

@@ -5,12 +5,9 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple, Self
 
+from ..common.outputs import ANGLES, DETECTED, LOGARITHM
 from ..common.response import Band
 from ..common.words import signed_bits
-
-ANGLES = ("phase", "frequency")
-LOGARITHM = "log_envelope"
-DETECTED = ("envelope", LOGARITHM, *ANGLES)
 
 
 class Field(NamedTuple):
@@ -72,6 +69,10 @@ class Stream(NamedTuple):
     def is_iq(self) -> bool:
         """Whether its words are the I and the Q of one complex signal."""
         return [field.name for field in self.fields] == ["i", "q"]
+
+    @property
+    def is_detected(self) -> bool:
+        return any(field.name in DETECTED for field in self.fields)
 
     @property
     def scan_beats(self) -> int:

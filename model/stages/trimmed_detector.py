@@ -48,7 +48,7 @@ class TrimmedDetector(Detecting):
         return ready
 
     def clocks(self, pace: Pace) -> int:
-        return max(self.field_clocks(pace).values()) + (self.output == "frequency")
+        return max(self.field_clocks(pace).values()) + self._has_frequency
 
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
         words = self.words
@@ -70,13 +70,14 @@ class TrimmedDetector(Detecting):
             waiting += early * self.fields["envelope"]
         if self.has_phase:
             tables = [signed_bits(*table) for table in words.angles]
-            adders += tables[:-1] + [self.phase_bits] * (self.output == "frequency")
+            adders += tables[:-1] + [self.phase_bits] * self._has_frequency
             logic += sum(tables) + words.y_steps + self.bits
             waiting += each * words.y_steps * (words.y_steps + 5) / 2 + self.phase_bits
-            waiting += self.phase_bits * (1 + self.channels) * (self.output == "frequency")
+            waiting += self.phase_bits * (1 + self.channels) * self._has_frequency
         logic += sum(adders) + fabric.chain * len(adders)
         # As measured: synthesis finds bits that are copies, and flip-flops that can share a cell.
-        return [(0.96 * logic, 0, 0), flip_flop_cost(chip, 0.8 * waiting)] * self.lanes
+        lane = [(0.96 * logic, 0, 0), flip_flop_cost(chip, 0.8 * waiting)]
+        return [*lane, self._carrying_cost(chip, pace)] * self.lanes
 
     def measure(self, i: np.ndarray, q: np.ndarray) -> dict[str, np.ndarray]:
         words = self.words

@@ -5,15 +5,27 @@ its hardware would not be what its header and its model say.
 """
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import Any
 
 from ..clashes import fast_lanes
+from ..common.outputs import detectors_output, field_names
 from ..common.spectral_mask import Mask
 from ..common.words import check_ranges, signed_bits
 from ..core.design import Design
-from ..core.recipe import cycle_of, has_carrier, padded_framing, shift_rate_name
+from ..core.recipe import (
+    cycle_of,
+    gain_control,
+    has_carrier,
+    high_pass,
+    last_saturation,
+    logarithm,
+    padded_framing,
+    saturation,
+    shift_rate_name,
+    shifted_parts,
+    typed_order,
+)
 from ..filters.filter import Filter
 from ..filters.resampler import Resampler, adjoining_firs
 from ..spec import Spec
@@ -22,21 +34,21 @@ from ..stages.cic import Cic, CicInterpolator
 from ..stages.combine import Combine
 from ..stages.dc_block import DcBlock
 from ..stages.detector import Detecting
+from ..stages.gain_control import GainControl
+from ..stages.highpass import HighPass
 from ..stages.iq_trim import IqTrim
 from ..stages.log_envelope import LogEnvelope
-from ..stages.saturate import Saturate
+from ..stages.reorder import Reorder
+from ..stages.saturate import Saturate, SaturateAgain
 from ..stages.shifter import Shifter, phase_step, small_fraction
 from ..stages.stage import Stage
 from ..stages.stream import Stream
 from ..stages.trim import Trim
 from ..stages.unwrap import Unwrap
 
-_FIELDS_OF_OUTPUT = {
-    "iq": ["i", "q"],
-    "sidebands": ["upper", "lower"],
-    "polar": ["envelope", "phase"],
-    "log-envelope": ["log_envelope"],
-}
+_PLACES = {GainControl: gain_control, HighPass: high_pass, Reorder: typed_order}
+_PLACES |= {LogEnvelope: logarithm, Saturate: saturation, SaturateAgain: last_saturation}
+"""The stages that the recipe alone makes, from the flags and the stream."""
 
 
 def _require(stage: Stage, wanted: dict[str, Any], source: str) -> None:
@@ -88,7 +100,7 @@ def _from_stream(stage: Any, takes: Stream) -> dict[str, Any]:
     elif isinstance(stage, DcBlock):
         wanted |= {"lanes": takes.channel_lanes, "parts": takes.parts}
     elif isinstance(stage, LogEnvelope):
-        wanted |= {"parts": takes.parts}
+        wanted |= {"bits": takes.fields[stage.place].bits}
     elif isinstance(stage, Unwrap):
         wanted |= {"phase_bits": takes.fields[-1].bits}
     elif isinstance(stage, Trim):
@@ -106,14 +118,16 @@ def check_flags(design: Design) -> None:
         return
     _check_kinds(spec, design.stages)
     names = [field.name for field in design.outputs]
-    if names != _FIELDS_OF_OUTPUT.get(spec.output, [spec.output]):
+    if tuple(names) != field_names(spec.output):
         raise ValueError(f"its stages give {' and '.join(names)}, and its output is {spec.output}")
     if spec.ratio > 1 and design.gives.channel_lanes != fast_lanes(spec):
         raise ValueError("its stages do not give the lanes that its clock needs")
     first = design.outputs[0]
-    if first.is_amplitude and first.scale != 2.0**-spec.fraction_bits:
+    if first.is_amplitude and not spec.agc and first.scale != 2.0**-spec.fraction_bits:
         raise ValueError(f"its stages do not keep {spec.fraction_bits} fraction_bits")
-    if names[-1] == "phase" and design.outputs[-1].bits != spec.phase_bits + spec.turn_bits:
+    if any(
+        f.name == "phase" and f.bits != spec.phase_bits + spec.turn_bits for f in design.outputs
+    ):
         raise ValueError("its phase is not as wide as its phase_bits and turn_bits together")
     for stage, takes in zip(design.stages, design.streams, strict=False):
         _require(stage, _from_flags(stage, takes, design), "its flags give")
@@ -139,6 +153,8 @@ def _check_kinds(spec: Spec, stages: Sequence[Stage]) -> None:
     counts: dict[str, tuple[type, int]] = {
         "dc_block": (DcBlock, spec.dc_block),
         "iq_trim": (IqTrim, spec.iq_trim),
+        "agc": (GainControl, bool(spec.agc)),
+        "highpass": (HighPass, bool(spec.highpass)),
         "carrier": (Carrier, has_mixer),
         "shift": (Shifter, has_mixer + spec.mixes),
         "packets": (Trim, bool(spec.packets) + _has_second_trim(spec, stages)),
@@ -164,28 +180,22 @@ def _from_flags(stage: Stage, takes: Stream, design: Design) -> dict[str, Any]:
         return wanted
     if isinstance(stage, Filter):
         return _of_filter(stage, design)
+    if place := _PLACES.get(type(stage)):
+        if not (made := place(spec, takes)):
+            raise ValueError(f"its flags give no {stage.kind} stage")
+        return dataclasses.asdict(made[0])
     if isinstance(stage, Detecting):
-        output = "envelope" if spec.output == "log-envelope" else spec.output
         precision = takes.precision
-        if spec.output_bits:
-            precision = min(spec.input_bits + spec.fraction_bits, spec.output_bits)
+        if bits := spec.filter_output_bits:
+            precision = min(spec.input_bits + spec.fraction_bits, bits)
+        output = detectors_output(spec.output)
         return {"output": output, "phase_bits": spec.phase_bits, "precision": precision}
-    if isinstance(stage, LogEnvelope):
-        full_scale = spec.input_bits - 1 - round(math.log2(takes.fields[0].scale))
-        levels = {"log_bits": spec.log_bits, "range_db": spec.dynamic_range}
-        return levels | {"full_scale_log2": full_scale}
     if isinstance(stage, CicInterpolator):
         return {"rounding": _rounding(stage, design), "follows_input": spec.ratio <= 1}
     if isinstance(stage, Combine):
         return {"rounding": spec.rounding}
     if isinstance(stage, Trim) and not _has_second_trim(spec, design.stages):
         return {"framing": padded_framing(design.spec)}
-    if isinstance(stage, Saturate):
-        most = (spec.output_bits or 0) + takes.bits_below(spec.fraction_bits)
-        fields = takes.fields
-        widths = (min(f.bits, most) if f.is_amplitude else f.bits for f in fields)
-        widths = (most,) if fields[0].name == "frequency" else widths
-        return {"widths": tuple(widths)}
     return {}
 
 
@@ -204,7 +214,7 @@ def _of_shifter(stage: Shifter, takes: Stream, spec: Spec) -> dict[str, Any]:
         wanted = {"step": phase_step((spec.shift or 0) / spec.high_rate), "decimate": decimate}
         wanted |= {"cycle": None if is_uneven else cycle}
         wanted |= {"angle": phase_step(angle * (spec.carrier is None))}
-        wanted |= {"parts": {"real": (0,), "q": (1,)}.get(spec.output, (0, 1))}
+        wanted |= {"parts": shifted_parts(spec)}
         wanted |= {"rate_name": shift_rate_name(spec)}
         wanted |= {"tunable": spec.tunes_shift}
     return wanted | {"has_registers": wanted["tunable"] and spec.has_registers}

@@ -178,8 +178,10 @@ class BusBench:
             raise Mismatch(f"a read of {offset:#x} got {answer.resp.name}, and not {response.name}")
         return int.from_bytes(answer.data, "little")
 
-    async def _check_registers(self) -> None:
-        for each in (self._plan.registers[0], *self._settings):
+    async def _check_registers(self, is_drained: bool = True) -> None:
+        readings = [each for each in self._plan.registers[1:] if each.access == "read-only"]
+        self._held |= {each.name: self._model.read(each.name) for each in readings if is_drained}
+        for each in (self._plan.registers[0], *self._settings, *readings * is_drained):
             if (got := await self._read(each.offset)) != (held := self._held[each.name] % 2**32):
                 raise Mismatch(f"{each.name} reads as {got:#x}, and not {held:#x}")
 
@@ -248,7 +250,7 @@ class BusBench:
         for register in self._rng.sample(self._settings, min(len(self._settings), 3)):
             for word in (self._rng.getrandbits(32), self._held[register.name] % 2**32):
                 await self._write(register.offset, word.to_bytes(4, "little"))
-        await self._check_registers()
+        await self._check_registers(is_drained=False)
         if self._taps:
             await self._write_taps_in_a_stall(self._taps)
 

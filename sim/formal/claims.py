@@ -43,6 +43,8 @@ _WITHOUT_STAGES = {
         "control",
         "iq_trim",
         "dma",
+        "agc",
+        "highpass",
     )
 }
 _SHARED_WITH_SHORT = (
@@ -91,8 +93,9 @@ def relative_for(own: Subject, tractable: Callable[[Plan], bool], **without: Any
         return own
     if made.interpolation > 1 or not (only := lone_filter(made)):
         return None  # No core that the provers can follow is like it.
-    output = "iq" if spec.mixes or spec.detects else spec.output
+    output = spec.filter_output
     logarithm = {key: getattr(Spec, key) for key in ("log_bits", "dynamic_range")}
+    without = {"output_bits": spec.filter_output_bits} | without
     bare = dataclasses.replace(spec, **_WITHOUT_STAGES | logarithm | {"output": output} | without)
     dropped = [
         key for key in ("packets", "complex_input") if getattr(spec, key) != getattr(bare, key)
@@ -281,7 +284,7 @@ def stage_claims(own: Subject) -> Result:
     only = lone_filter(made)
     sums = spec.complex_input and only and not isinstance(only, FirFilter)
     has_others = spec.mixes or spec.detects or spec.dc_block or spec.iq_trim or not only
-    has_others = has_others or own_stages(made)
+    has_others = has_others or spec.agc or own_stages(made)
     left_out = {
         "the other stages compute what the model does": has_others,
         "the paths of a complex input are added as the model does": sums,
