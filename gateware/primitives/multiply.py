@@ -68,6 +68,25 @@ def sum_of_squares(
     return pipe.register(second, f"{name}_i_squared") + second
 
 
+def squared_serially(pipe: Pipeline, start: Value, parts: Sequence[Value], name: str) -> Value:
+    """The sum of the squares of I and Q as they are at `start`, a bit in each clock.
+
+    Each multiplier is sign-extended, so no step subtracts. The result stands for one clock, which
+    is `2 * len(part) + 1` after `start`.
+    """
+    bits = len(parts[0])
+    high = Signal(signed(bits + 2), name=f"{name}_high", reset_less=True)
+    low = Signal(2 * bits, name=f"{name}_low", reset_less=True)
+    terms = []
+    for key, part in zip("iq", parts, strict=True):
+        rest = Signal(signed(bits), name=f"{name}_{key}_bits", reset_less=True)
+        pipe.update(rest, Mux(start, part, rest.shift_right(1)))
+        terms.append(Mux(rest[0], pipe.register(part, f"{name}_{key}", when=start), 0))
+    total = pipe.wire(high + (terms[0] + terms[1]), f"{name}_step")
+    pipe.update(high, Mux(start, 0, total.shift_right(1)))
+    return pipe.update(low, Cat(low[1:], total[0]))
+
+
 def multiplied_serially(
     pipe: Pipeline, start: Value, a: Value, b: Value, addend: int, name: str
 ) -> Value:

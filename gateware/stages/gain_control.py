@@ -1,5 +1,7 @@
 """Automatic gain control. `model/stages/gain_control.py` explains the arithmetic."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import cast
 
 from amaranth import Cat, Const, Mux, Signal, Value
@@ -8,7 +10,7 @@ from ...model.stages.gain_control import CODES_PER_DB, FINE_BITS, GainControl
 from ...model.stages.timing import Pace
 from ..primitives.delay_line import DelayLines
 from ..primitives.memory import ram, read
-from ..primitives.multiply import multiplied, multiplied_serially
+from ..primitives.multiply import multiplied, multiplied_serially, squared_serially, sum_of_squares
 from ..primitives.pipeline import Beat, Pipeline
 from ..primitives.pulse import Pulse
 from .log_envelope import logarithm
@@ -22,8 +24,15 @@ def gain_control(pipe: Pipeline, beat: Beat, stage: GainControl, context: Contex
     ((i, q),) = resized_beat(beat, stage.bits).lanes
     valid = Pulse(pipe, beat.valid, pace.spacing, "agc_valid")
     measured = [part.shift_right(stage.unmeasured_bits) for part in (i, q)]
-    first_turn = beat.valid if pace.spacing > 1 else None
-    code = logarithm(pipe, measured, stage.meter, "agc_log", pace.multiply_clocks, first_turn)
+
+    def squares(parts: Sequence[Value]) -> Value:
+        if stage.squares_serially(pace):
+            return squared_serially(pipe, beat.valid, parts, "agc_power")
+        first_turn = beat.valid if pace.spacing > 1 else None
+        return sum_of_squares(pipe, parts, "agc_power", pace.multiply_clocks, first_turn)
+
+    later = partial(valid.carry, clocks=stage.power_clocks(pace))
+    code = logarithm(pipe, measured, stage.meter, "agc_log", squares, later)
 
     at = stage.code_clocks(pace)
     level = _level(pipe, code, valid.after(at), stage, context)

@@ -1,7 +1,7 @@
 """The envelope in decibels. `model/stages/log_envelope.py` explains the arithmetic."""
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from operator import or_
 
 from amaranth import Cat, Const, Mux, Shape, Value
@@ -23,7 +23,10 @@ def log_envelope(pipe: Pipeline, beat: Beat, stage: LogEnvelope, context: Contex
     for index, words in enumerate(beat.lanes):
         before, parts, after = stage.parted(words)
         parts = [resized(part, stage.bits) for part in parts]
-        code = logarithm(pipe, parts, stage, beat.label(index, "log"), context.pace.multiply_clocks)
+        name = beat.label(index, "log")
+        squares = partial(sum_of_squares, pipe, name=name, clocks=context.pace.multiply_clocks)
+        later = partial(pipe.later, name=f"{name}_loud", clocks=context.pace.multiply_clocks)
+        code = logarithm(pipe, parts, stage, name, squares, later)
         others = [arrives.carry(word, clocks) for word in (*before, *after)]
         lanes.append([*others[: len(before)], code, *others[len(before) :]])
     return pipe.beat(pipe.flags(beat.valid, "log_valid", clocks), lanes, "log")
@@ -34,18 +37,16 @@ def logarithm(
     parts: Sequence[Value],
     stage: LogEnvelope,
     name: str,
-    clocks: int,
-    first_turn: Value | None = None,
+    squares: Callable[[Sequence[Value]], Value],
+    later: Callable[[Value], Value],
 ) -> Value:
-    """The code of one sample. `clocks` and `first_turn` are those of `sum_of_squares`."""
-    kept = [part[stage.dropped_bits : stage.kept_bits].as_signed() for part in parts]
-    power = sum_of_squares(pipe, kept, name, clocks, first_turn)
-    clocks += first_turn is not None
+    """The code of one sample. `squares` sums its words' squares, and `later` waits as long."""
+    power = squares([part[stage.dropped_bits : stage.kept_bits].as_signed() for part in parts])
     if stage.kept_bits < stage.bits:
         tops = (part[stage.kept_bits - 1 :] for part in parts)
         loud = reduce(or_, (top.any() & ~top.all() for top in tops))
         # The top bit alone is twice the power of full scale, which clips.
-        power = Cat(power[:-1], power[-1] | pipe.later(loud, f"{name}_loud", clocks))
+        power = Cat(power[:-1], power[-1] | later(loud))
     power = pipe.register(power, f"{name}_power")
     return _code(pipe, *_normalised(pipe, power, stage, name), stage, name)
 

@@ -123,32 +123,40 @@ class GainControl(PlainStage):
 
     @property
     def useful_spacing(self) -> int:
-        return self.gain_bits + 1
+        return max(self.gain_bits, self.meter.power_bits) + 1
 
     def is_serial(self, pace: Pace) -> bool:
         """Whether there is time to multiply by one bit of the gain in each clock."""
-        return pace.spacing >= self.useful_spacing
+        return pace.spacing > self.gain_bits
+
+    def squares_serially(self, pace: Pace) -> bool:
+        return pace.spacing > self.meter.power_bits
+
+    def power_clocks(self, pace: Pace) -> int:
+        """With two clocks to a sample, one multiplier squares I and then Q."""
+        shared = pace.multiply_clocks + (pace.spacing > 1)
+        return self.meter.power_bits + 1 if self.squares_serially(pace) else shared
 
     def code_clocks(self, pace: Pace) -> int:
-        """Where it can, one multiplier squares both I and Q, which takes a clock more."""
-        return self.meter.clocks(pace) + (pace.spacing > 1)
+        return self.meter.clocks(pace) - pace.multiply_clocks + self.power_clocks(pace)
 
     def product_clocks(self, pace: Pace) -> int:
-        return self.useful_spacing if self.is_serial(pace) else pace.multiply_clocks + 1
+        return (self.gain_bits if self.is_serial(pace) else pace.multiply_clocks) + 1
 
     def clocks(self, pace: Pace) -> int:
         # The level, the table and its register come before the product, and saturation after it.
         return self.code_clocks(pace) + 3 + self.product_clocks(pace) + 1
 
     def cost(self, chip: Chip, pace: Pace) -> list[Cost]:
-        meter = replace(self.meter, parts=1 if pace.spacing > 1 else 2)
+        # Each multiplier that the squares do without takes some logic in its place.
+        meter = replace(self.meter, parts=2 - (pace.spacing > 1) - self.squares_serially(pace))
         product = [multiplier_cost(chip, self.bits, self.gain_bits + 1, self.gain_bits)]
         if self.is_serial(pace):
             product = [gate_cost(chip, 2 * self.bits + self.gain_bits)]
         waiting = flip_flop_cost(chip, self.bits * -(-self.code_clocks(pace) // pace.spacing))
         return [
             *meter.cost(chip, pace),
-            gate_cost(chip, 3 * self.level_bits + meter.kept_bits * (pace.spacing > 1)),
+            gate_cost(chip, 2.5 * self.level_bits + meter.kept_bits * (2 - meter.parts) ** 2),
             line_cost(chip, [self.channels - 1], self.level_bits),
             memory_cost(chip, len(self.gains), self.gain_bits, constant=True),
             *[*product, waiting, gate_cost(chip, 1.5 * self.output_bits)] * len(self.names),

@@ -140,7 +140,7 @@ CORES = {
     "lanes of channels": SMALL | BUS | {"agc": 0.02, "channels": 4, "lanes": 2, "clock": 8 * FS},
     "packets": SMALL | {"agc": 0.1, "packets": "align", "output": "polar", "highpass": 100},
     "am": DOWN | {"output": "envelope", "lowpass": 150, "highpass": 10, "agc": 1, "channels": 2},
-    "wide": SMALL | {"agc": 0.01, "output_bits": 30, "dynamic_range": 100, "clock": 30 * FS},
+    "wide": SMALL | {"agc": 0.01, "output_bits": 30, "dynamic_range": 100, "clock": 28 * FS},
     "cells": SMALL | {"agc": 1, "output": "log-envelope", "device": "ecp5-25k", "primitives": True},
     "lock-in": DOWN | {"output": "iq+polar", "turn_bits": 3},
     "lanes": SMALL | {"output": "frequency+log-envelope+iq", "lanes": 2, "output_bits": 12},
