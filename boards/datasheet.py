@@ -1,14 +1,22 @@
 """The one-page datasheet. It is a single file, with no script and nothing to fetch."""
 
 import base64
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import zip_longest
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from ..gateware.output.templating import fill
 from ..model.common.units import Rows, with_prefix
 from ..model.core import drawing
 from ..model.core.design import Design, lone_filter, own_stages
+from ..model.filters.panel import Panel
 from ..model.reports.summary import describe
+from ..model.stages.gain_control import GainControl
+from ..model.stages.stage import first_of
 from ..model.store.results import StoredCore
 from ..sim.tone import Tone
 from .diagram import diagram
@@ -17,9 +25,17 @@ from .measure import Report
 
 def datasheet(core: StoredCore, report: Report, tone: Tone | None) -> str:
     plan = core.plan
-    figure, axes = drawing.panels(2, 2, (10.5, 5.8))
+    in_time = [*_audio_panel(tone, plan.design), *_step_panel(plan.design)]
+    figure, axes = drawing.panels(2 + bool(in_time), 2, (10.5, 8.5 if in_time else 5.8))
     drawing.draw_design(plan.design, *axes[:3])
     _draw_tone(axes[3], tone, plan.design)
+    for each, panel in zip_longest(axes[4:], in_time):
+        each.set_visible(panel is not None)
+        for label, trace in panel.traces.items() if panel else ():
+            each.plot(*trace, linewidth=0.9, label=label)
+            each.set(**panel.settings)
+        if panel and len(panel.traces) > 1:
+            each.legend(loc="lower right", fontsize="x-small")
     return fill(
         __file__,
         "datasheet.html",
@@ -33,15 +49,45 @@ def datasheet(core: StoredCore, report: Report, tone: Tone | None) -> str:
     )
 
 
+def _audio_panel(tone: Tone | None, design: Design) -> Iterator[Panel]:
+    if tone and (found := tone.demodulated):
+        audio = found.audio[-math.ceil(3 * design.gives.rate / found.hertz) :]
+        cycles = np.arange(len(audio)) * found.hertz / design.gives.rate
+        title = "The demodulated tone, less its mean"
+        settings = {"title": title, "xlabel": "Cycles of the tone", "ylabel": found.unit}
+        yield Panel({"": (cycles, audio)}, settings)
+
+
+def _step_panel(design: Design) -> Iterator[Panel]:
+    """Seconds of input would take the RTL too long, so this is the stage's bit-exact model."""
+    if not (stage := first_of(design.stages, GainControl)):
+        return
+    rate = design.streams[design.stages.index(stage)].rate
+    # Each point stands for several samples, and so falls as far as they would.
+    stride = math.ceil(stage.release_samples() / 1000)
+    stage = replace(stage, fall=stage.fall * stride, names=("i", "q"), channels=1, lanes=1)
+    weak = -10 - min(40, stage.range_db - 10)
+    played = np.repeat([weak, -10, *[weak] * 6], math.ceil(stage.release_samples() / 2))
+    wave = 10 ** (played / 20) * 2**stage.full_scale_log2 * np.exp(0.7j * np.arange(len(played)))
+    rows = stage.model().process(np.column_stack([wave.real, wave.imag]).round())
+    given = 20 * np.log10(np.maximum(np.hypot(*rows.T), 1) / 2 ** (stage.output_bits - 1))
+    time = np.arange(len(played)) * stride / rate
+    settings = {"title": "Step response of the gain control's model", "ylabel": "dB of full scale"}
+    settings["xlabel"] = "Samples" if design.spec.fs == 1 else "Seconds"
+    yield Panel({"input": (time, played), "output": (time, given)}, settings)
+
+
 def _tone_title(tone: Tone, design: Design) -> str:
     """The title has two lines, because one would be wider than the plot."""
     spec = design.spec
     fields = design.outputs
     where = f"{tone.frequency:.3g} of fs" if spec.fs == 1 else with_prefix(tone.frequency, "Hz", 3)
     played = f"A tone at {where}, through the RTL"
+    if found := tone.demodulated:
+        return f"{found.sent}, through the RTL\nHarmonic distortion {100 * found.distortion:.2g}%"
     if own_stages(design) and design.gives.is_iq:
         return f"{played}\nSpectrum after your own stage"
-    if spec.detects or own_stages(design):
+    if own_stages(design):
         return f"{played}\nSpectrum of its {fields[0].label.removeprefix('log ')}"
     if len(tone.marks) < 2:
         return f"{played}\nIts image falls on it, and cannot be measured"
@@ -69,16 +115,17 @@ def _draw_tone(axes: Axes, tone: Tone | None, design: Design) -> None:
             axes.plot(*trace, color=colour, linewidth=0.8, label=label)
     for (hertz, level), label, marker in zip(tone.marks, ("tone", "image"), "ov", strict=False):
         axes.plot(hertz / unit, level, marker, color="black", fillstyle="none", label=label)
-    axes.set(
-        title=_tone_title(tone, design), xlabel=f"Frequency ({name})", ylabel="dB of full scale"
-    )
+    ylabel = "dB from the tone" if tone.demodulated else "dB of full scale"
+    axes.set(title=_tone_title(tone, design), xlabel=f"Frequency ({name})", ylabel=ylabel)
     floor = max(tone.levels.min(), sorted(tone.levels)[len(tone.levels) // 2] - 15)
     floor = min([floor, *(level - 5 for _, level in tone.marks)])
     peak = max(tone.levels.max(), 0)
     axes.set_ylim(floor, peak + 0.25 * (peak - floor))  # The legend stands above the peak.
     if tone.marks or tone.other_side is not None:
         axes.legend(loc="upper center", fontsize="x-small", ncols=4, frameon=False, columnspacing=1)
-    axes.margins(x=0.01 if spec.detects else 0)  # A detector's peak is at 0 Hz.
+    axes.margins(x=0)
+    if tone.demodulated:
+        axes.set_xlim(0, min(25 * tone.demodulated.hertz, design.gives.rate / 2) / unit)
 
 
 def _checks(core: StoredCore) -> Rows:

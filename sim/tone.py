@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.common.errors import Mismatch
-from ..model.common.outputs import ANGLES, LOGARITHM
 from ..model.common.progress import log
 from ..model.core.design import lone_filter, own_stages
 from ..model.core.physical import physical_values
 from ..model.spec import Spec
 from ..model.store.results import StoredCore
+from .modulation import Demodulated, modulation_for
 from .rtl import Rtl
 from .tools.verilate import verilator_obstacle
 
@@ -36,13 +36,24 @@ class Tone(NamedTuple):
     """With a complex input, these are the levels for an equal tone on the rejected side."""
     marks: tuple[tuple[float, float], ...] = ()
     """Frequency and level at the output of the tone, and of the worst image apart from it."""
+    demodulated: Demodulated | None = None
+    """A detector is played a modulated carrier. The levels are then in dB from its audio."""
 
     def to_json(self) -> dict[str, Any]:
-        return {"frequency": self.frequency, "image_db": self.image_db}
+        found = {"frequency": self.frequency, "image_db": self.image_db}
+        return found | ({"distortion": self.demodulated.distortion} if self.demodulated else {})
 
 
 def measure_tone(core: StoredCore) -> Tone | None:
     """None if the Verilog cannot be run here."""
+    try:
+        return _tone(core)
+    except Mismatch as mismatch:
+        log.warning("No tone was measured: %s.", mismatch)
+        return None
+
+
+def _tone(core: StoredCore) -> Tone | None:
     plan = core.plan
     design = core.plan.design
     spec = core.plan.design.spec
@@ -60,22 +71,19 @@ def measure_tone(core: StoredCore) -> Tone | None:
     if count * design.takes.channels * plan.clocks_per_beat > _MOST_CLOCKS or not points:
         return None
     low, high = design.band or (0.1 * spec.fs, 0.4 * spec.fs)
-    if own_stages(design) or not lone_filter(design):
+    if design.gives.is_detected:
+        return _demodulated_tone(core, count, points)
+    # A gain control would raise a tone on the other side too, so none is played.
+    if own_stages(design) or spec.agc or not lone_filter(design):
         return _converted_tone(core, count, points)
     # An odd bin spreads the rounding error over the whole spectrum.
     cycles = int((low + 0.23 * (high - low)) / spec.fs * period) | 1
     frequency = cycles / period
     at = cycles if spec.sampled_sideband == "upper" else -cycles
     kept = at / period
-    # An angle has no level by which to tell the sides apart.
-    has_other_side = design.takes.is_complex and spec.output not in ANGLES
-    try:
-        answer = _windowed_answer(core, kept, count)
-        other = _windowed_answer(core, -kept, count) if has_other_side else None
-    except Mismatch as mismatch:
-        log.warning("No tone was measured: %s.", mismatch)
-        return None
-    marks, shows_all = ((), False) if spec.detects else _marks(spec, kept * spec.fs, answer, other)
+    answer = _windowed_answer(core, kept, count)
+    other = _windowed_answer(core, -kept, count) if design.takes.is_complex else None
+    marks, shows_all = _marks(spec, kept * spec.fs, answer, other)
     image_db = round(marks[0][1] - marks[1][1], 1) if len(marks) > 1 and shows_all else None
     frequencies = np.fft.fftshift(np.fft.fftfreq(points, 1 / design.gives.rate))
     played = kept if design.takes.is_complex else frequency
@@ -83,20 +91,25 @@ def measure_tone(core: StoredCore) -> Tone | None:
     return Tone(played * spec.fs, frequencies, _spectrum(answer), image_db, other_side, marks)
 
 
-def _converted_tone(core: StoredCore, count: int, points: int) -> Tone | None:
+def _demodulated_tone(core: StoredCore, count: int, points: int) -> Tone:
+    design = core.plan.design
+    sent = modulation_for(design, points)
+    found = sent.demodulated(design, _settled_rows(core, sent.signal(count, design.spec.fs)))
+    levels = _spectrum(_windowed(found.audio))
+    frequencies = np.fft.fftshift(np.fft.fftfreq(points, 1 / design.gives.rate))
+    return Tone(sent.carrier, frequencies, levels - levels.max(), None, demodulated=found)
+
+
+def _converted_tone(core: StoredCore, count: int, points: int) -> Tone:
     """A chain has too many images to list, so the worst is the strongest other line."""
     design = core.plan.design
     spec = design.spec
-    low, high = spec.kept_band if design.conversion else design.band or (0, spec.fs / 2)
+    low, high = spec.kept_band if spec.band else design.band or (0, spec.fs / 2)
     bin_width = design.gives.rate / points
     played = (spec.carrier or 0) + (int((low + 0.37 * (high - low)) / bin_width) | 1) * bin_width
-    try:
-        levels = _spectrum(_windowed_answer(core, played / spec.fs, count))
-    except Mismatch as mismatch:
-        log.warning("No tone was measured: %s.", mismatch)
-        return None
+    levels = _spectrum(_windowed_answer(core, played / spec.fs, count))
     frequencies = np.fft.fftshift(np.fft.fftfreq(points, 1 / design.gives.rate))
-    if spec.detects or own_stages(design):
+    if own_stages(design):
         return Tone(played, frequencies, levels, None)
     shown = np.where((frequencies >= 0) | (spec.output == "iq"), levels, -np.inf)
     tone = int(np.argmax(shown))
@@ -162,33 +175,30 @@ def _first_channel(rtl: Rtl, codes: np.ndarray, spec: Spec) -> Iterator[np.ndarr
         position += len(rows)
 
 
+def _settled_rows(core: StoredCore, signal: np.ndarray) -> np.ndarray:
+    """The last outputs for a complex `signal` that peaks at 1. A real input gets its real part."""
+    design = core.plan.design
+    points = _points(design.spec)
+    wave = np.column_stack([signal.real, signal.imag]) if design.takes.is_complex else signal.real
+    codes = np.repeat(np.round(0.9 * design.input_range[1] * wave), design.takes.channels, axis=0)
+    rows = np.concatenate([*_first_channel(Rtl.of(core), codes, design.spec)])[-points:]
+    if len(rows) < points:
+        raise Mismatch("the Verilog lost samples: check it with `hilbertgen verify`")
+    return rows
+
+
+def _windowed(signal: np.ndarray) -> np.ndarray:
+    window = np.kaiser(len(signal), 20)
+    return signal * window / window.sum()
+
+
 def _windowed_answer(core: StoredCore, frequency: float, count: int) -> np.ndarray:
     """The settled answer to `count` samples of a tone, under a window of unity gain."""
     design = core.plan.design
-    spec = core.plan.design.spec
-    points = _points(spec)
-    angles = 2 * np.pi * frequency * np.arange(count)
-    wave = (
-        np.column_stack([np.cos(angles), np.sin(angles)])
-        if design.takes.is_complex
-        else np.cos(angles)
-    )
-    codes = np.repeat(np.round(0.9 * design.input_range[1] * wave), design.takes.channels, axis=0)
-    rtl = Rtl.of(core)
-    rows = np.concatenate([*_first_channel(rtl, codes, spec)])[-points:]
-    if len(rows) < points:
-        raise Mismatch("the Verilog lost samples: check it with `hilbertgen verify`")
+    spec = design.spec
+    rows = _settled_rows(core, np.exp(2j * np.pi * frequency * np.arange(count)))
     values = physical_values(design, rows)
-    field = design.outputs[0]
     if design.gives.is_iq:
-        signal = values @ [1, 1j]
-    elif field.name in ANGLES:
-        signal = rows[:, 0] * 2.0 ** (2 - field.bits)
-    elif field.name == LOGARITHM:
-        signal = 10 ** (values[:, 0] / 20)
-    elif spec.detects or own_stages(design):
-        signal = values[:, 0]
-    else:
-        signal = 2 * values[:, int(spec.output == "sidebands" and spec.sampled_sideband == "lower")]
-    window = np.kaiser(points, 20)
-    return signal * window / window.sum()
+        return _windowed(values @ [1, 1j])
+    is_lower = spec.output == "sidebands" and spec.sampled_sideband == "lower"
+    return _windowed(values[:, int(is_lower)] * (1 if own_stages(design) else 2))
