@@ -70,7 +70,7 @@ MODULATOR = {"fs": "48k", "band": "300:3400", "output": "real", "board": "icebre
 RADIO = {"band": "300:3000", "rejection": 70, "tunable": True, "output": "real"}
 RADIO |= {"clock": "61.44M", "device": "ecp5-25k"}
 SIXTEEN_LANES = {"band": "-50M:50M", "rejection": 70, "tunable": True, "backpressure": False}
-SIXTEEN_LANES |= {"clock": "125M", "device": "ecp5-85k"}
+SIXTEEN_LANES |= {"clock": "125M", "device": "ecp5-85k", "primitives": True}
 # The README's jobs, which have no baseline.
 JOBS = {
     "modulator": MODULATOR | {"shift": "12k"},

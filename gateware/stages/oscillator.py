@@ -174,8 +174,14 @@ def _from_registers(pipe: Pipeline, beat: Beat, mixer: Shifter, context: Context
 
 
 def _multiple(word: Value, count: int) -> Value:
-    first, *rest = (word.shift_left(at) for at in range(count.bit_length()) if (count >> at) & 1)
-    return sum(rest, first)
+    """By signed digits, so that 15 is 16 - 1, and no lane has over two adders in a row."""
+    top = count.bit_length() - 1
+    top += 2 * count > 3 << top
+    rest = count - (1 << top)
+    shifted = word.shift_left(top)
+    if not rest:
+        return shifted
+    return shifted + _multiple(word, rest) if rest > 0 else shifted - _multiple(word, -rest)
 
 
 def _fixed(pipe: Pipeline, beat: Beat, mixer: Shifter, restart: Value | None) -> list[Value]:
