@@ -9,13 +9,17 @@ from hilbertgen.boards import generate
 from hilbertgen.sim import run
 
 
-def through_rtl(spec, signal, **options):
-    """Return the design, and each output in line with the signal, in physical units."""
+def through_rtl(request, signal, **options):
+    """Return the design, and each output in line with the signal, in physical units.
+
+    `request` is a specification or a design.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        design = generate(spec, folder).design
+        design = generate(request, folder).design
         np.save(folder / "in.npy", signal)
-        run(folder, folder / "in.npy", folder / "out.npy", align=spec.packets != "align", **options)
+        align = design.spec.packets != "align"
+        run(folder, folder / "in.npy", folder / "out.npy", align=align, **options)
         rows = np.load(folder / "out.npy")
     return design, (rows * [design.physical_scale(field) for field in design.outputs]).T
 

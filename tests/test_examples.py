@@ -24,6 +24,17 @@ CLAIMS = {
     ),
     "ssb_exciter": lambda found: found["WORST_DB"] < -60 and found["RIPPLE_DB"] < 0.11,
     "hf_radio": lambda found: found["ERROR_DB"] < -35,
+    "hf_agc": lambda found: found["SPREAD_DB"] < 0.5 and found["PRODUCTS_DB"] < -40,
+    "am_receiver": lambda found: (
+        abs(found["LEVELS_DB"] - 20 * np.log10([1 / 12] * 3 + [3 / 16])).max() < 0.5
+        and found["OFFSET"] < 1e-3
+    ),
+    "fm_receiver": lambda found: found["DISTORTION"] < 1e-3 and found["PILOT_DB"] < -60,
+    "lock_in": lambda found: (
+        abs(found["FOUND_LSB"] - 0.5) < 0.007
+        and abs(found["FOUND_DEGREES"] - 30) < 0.5
+        and found["APART_LSB"] < 0.003
+    ),
     "ultrasound_envelope": lambda found: found["WORST"] < 0.01,
     "in_amaranth": lambda found: 97 <= sum(found["OPEN"]) <= 105 and not any(found["OPEN"][:60]),
 }
