@@ -13,7 +13,7 @@ from ..common.units import format_band, plural
 from ..common.words import signed_bits
 from ..core.design import Design
 from ..core.recipe import filter_kind
-from ..formats.taps.iq_pairs import is_45_degree_arm, once, upright_pair
+from ..formats.taps.iq_pairs import centred, is_45_degree_arm, once, upright_pair
 from ..formats.taps.read import Taps, read_taps
 from ..formats.taps.write import Label
 from ..spec import DEFAULT_COEFF_BITS, MAX_TAPS, Spec
@@ -55,8 +55,7 @@ def _paired(i: Taps, q: Taps) -> Taps:
     notes = [*i.notes, *q.notes]
     if len(parts[0]) != len(parts[1]):
         notes.append(f"Padded the shorter filter to {length} taps, about the same centre.")
-    re, im = (np.pad(np.real(part), (length - len(part)) // 2) for part in parts)
-    return Taps(re + 1j * im, notes)
+    return Taps(centred(*parts), notes)
 
 
 def _numbers(values: np.ndarray) -> np.ndarray:

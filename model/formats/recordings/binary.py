@@ -1,17 +1,22 @@
 """Recordings that are arrays of words: NumPy's files, MAT-files and raw binary."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...common.names import listed
 from ..arrays import StoredArray, stored_arrays
+from ..iq_names import iq_columns
 from ..matlab import mat_contents, members_of
 from .recording import BLOCK_VALUES, Recording, are_codes, full_range, in_parts
+from .times import likeliest_rate
 
 MOST_CHANNELS = 1024
 _RATE_NAME = re.compile(r"(?i)(f_?s|s?_?rate|sr|f?_?samp(le|ling)?_?(rate|freq(uency)?)?)(_?hz)?")
@@ -87,33 +92,86 @@ def _channels(array: StoredArray | np.ndarray) -> tuple[int, bool]:
     return (min(shape), shape[0] < shape[1]) if len(shape) == 2 else (1, False)
 
 
-def _rate(sizes: Mapping[str, int], signal: str, load: Callable[[str], np.ndarray]) -> float | None:
-    """Find the rate in a scalar that is named like `fs` or `dt`, as near the signal as may be."""
-    scalars = [name for name, size in sizes.items() if size == 1]
-    scalars.sort(key=lambda name: (not signal.startswith(_parent(name)), -len(_parent(name))))
+def _rates(
+    sizes: Mapping[str, int], signal: str, load: Callable[[str], np.ndarray]
+) -> dict[str, float]:
+    """The rates that scalars named like `fs` or `dt` give, the nearest to the signal first."""
+    rates = {}
+    scalars = sorted((key for key in sizes if sizes[key] == 1), key=lambda key: -len(_parent(key)))
     for pattern, power in ((_RATE_NAME, 1), (_STEP_NAME, -1)):
-        for name in scalars:
-            if pattern.fullmatch(_last_name(name)):
-                value = float(np.real(load(name)).item())
-                return value**power if value > 1e-300 else None
-    return None
+        for name in [name for name in scalars if pattern.fullmatch(_last_name(name))]:
+            if 1e-300 < (value := float(np.real(load(name)).item())) < math.inf:
+                rates[name] = value**power
+    # One in another struct most likely belongs to another signal.
+    return {name: rates[name] for name in rates if signal.startswith(_parent(name))} or rates
 
 
-def open_numpy(path: Path, zipped: bool, name: str | None) -> Recording:
+def _iq_arrays(sizes: Mapping[str, int], name: str | None) -> list[str]:
+    """An I and its Q, if `name` is such a pair, one of one, or holds just one. Else nothing."""
+    if name and len(parts := name.split(",")) == 2 and name not in sizes:
+        return [_signal(sizes, part.strip()) for part in parts]
+    members = members_of(name, sizes) if name else []
+    signals = [key for key in members or sizes if sizes[key] > 1]
+    signals = [key for key in signals if _last_name(key).lower() not in _TIME_NAMES]
+    pairs = [[signals[at] for at in pair] for pair in iq_columns(signals)]
+    if name and not members:
+        return next((pair for pair in pairs if name in pair), [])
+    return pairs[0] if len(pairs) == 1 and len(signals) == 2 else []
+
+
+def _of_arrays(
+    arrays: Mapping[str, Any],
+    name: str | None,
+    is_complex: bool,
+    opened: Callable[[str], Recording],
+    unread: Sequence[str] = (),
+) -> Recording:
+    """The chosen array of a file that has several or, for a complex core, an I and a Q."""
+    sizes = {key: array.size for key, array in arrays.items()}
+    names = (_iq_arrays(sizes, name) if is_complex else []) or [_signal(sizes, name, unread)]
+    found, *others = map(opened, names)
+    for q in others:
+        i = found
+        shapes = [np.squeeze(np.broadcast_to(0, arrays[key].shape)).shape for key in names]
+        if i.is_complex or q.is_complex or shapes[0] != shapes[1]:
+            raise ValueError(f"{listed(names)} are no I and Q, which are real and of one shape")
+        found = Recording(
+            partial(_side_by_side, i, q),
+            i.channels,
+            i.full_scale or q.full_scale,
+            words=f"the arrays {names[0]} and {names[1]}",
+            is_complex=True,
+        )
+
+    def load(key: str) -> np.ndarray:
+        return arrays[key].load() if isinstance(arrays[key], StoredArray) else arrays[key]
+
+    rate, doubts = likeliest_rate(_rates(sizes, names[0], load))
+    return dataclasses.replace(found, rate=rate, warnings=doubts)
+
+
+def _side_by_side(i: Recording, q: Recording) -> Iterator[np.ndarray]:
+    for pair in zip(i.blocks(), q.blocks(), strict=True):
+        yield np.stack(pair, axis=-1).reshape(len(pair[0]), -1)
+
+
+def open_numpy(path: Path, zipped: bool, name: str | None, is_complex: bool) -> Recording:
     arrays = stored_arrays(path, zipped)
-    sizes = {key: array.size for key, array in arrays.items()}
-    name = _signal(sizes, name) if zipped else ""
-    array = arrays[name]
-    channels, in_rows = _channels(array)
-    found = _recording(array, channels, channels > 1 and in_rows != array.fortran_order)
-    return dataclasses.replace(found, rate=_rate(sizes, name, lambda key: arrays[key].load()))
+
+    def opened(key: str) -> Recording:
+        array = arrays[key]
+        channels, in_rows = _channels(array)
+        return _recording(array, channels, channels > 1 and in_rows != array.fortran_order)
+
+    return _of_arrays(arrays, name, is_complex, opened) if zipped else opened("")
 
 
-def open_mat(path: Path, name: str | None) -> Recording:
+def open_mat(path: Path, name: str | None, is_complex: bool) -> Recording:
     arrays, unread = mat_contents(path, name)
-    sizes = {key: array.size for key, array in arrays.items()}
-    name = _signal(sizes, name, unread)
-    array = arrays[name]
+    return _of_arrays(arrays, name, is_complex, lambda key: _of_mat(arrays[key], key), unread)
+
+
+def _of_mat(array: np.ndarray, name: str) -> Recording:
     channels, in_rows = _channels(array)
     rows = array.reshape(channels, -1).T if in_rows else array.reshape(-1, channels)
     size = max(1, BLOCK_VALUES // channels)
@@ -125,14 +183,11 @@ def open_mat(path: Path, name: str | None) -> Recording:
 
     # MATLAB keeps whole numbers in doubles too.
     is_whole = rows.dtype.kind in "iu" or are_codes(blocks)
-    words = f"{'whole numbers' if is_whole else 'reals'} of the array {name}"
+    words = (
+        f"{'complex ' * is_complex}{'whole numbers' if is_whole else 'reals'} of the array {name}"
+    )
     return Recording(
-        blocks,
-        channels,
-        None if is_whole else 1.0,
-        _rate(sizes, name, arrays.__getitem__),
-        words=f"complex {words}" if is_complex else words,
-        is_complex=is_complex,
+        blocks, channels, None if is_whole else 1.0, words=words, is_complex=is_complex
     )
 
 

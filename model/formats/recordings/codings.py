@@ -32,12 +32,19 @@ def _jumps(samples: np.ndarray) -> float:
     return float(np.sum(surprise**2)) + len(x)
 
 
+def _top_bit_changes(words: np.ndarray, bits: int) -> int:
+    return np.count_nonzero(np.diff(decoded(words, bits, TWOS_COMPLEMENT) < 0, axis=0))
+
+
 def likelier_coding(blocks: Iterable[np.ndarray], bits: int) -> str | None:
     """The wrong reading jumps by full scale wherever the signal crosses zero. None if unclear."""
     jumps = dict.fromkeys(CODINGS, 0.0)
     for block in blocks:
+        # The readings differ only where the top bit changes, which a quiet stretch may never do.
+        pieces = np.split(block, range(_SURVEYED_ROWS, len(block), _SURVEYED_ROWS))
+        piece = max(pieces, key=lambda words: _top_bit_changes(words, bits))
         for coding in CODINGS:
-            samples = decoded(block[:_SURVEYED_ROWS], bits, coding).astype(float)
+            samples = decoded(piece, bits, coding).astype(float)
             jumps[coding] += sum(map(_jumps, samples.T))
     best, other = sorted(CODINGS, key=jumps.__getitem__)
     return best if jumps[other] > _CLEAR_RATIO * jumps[best] else None

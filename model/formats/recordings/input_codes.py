@@ -100,7 +100,7 @@ class Feed:
             kind = {"f": "floats", "i": "signed integers"}.get(dtype.kind, "unsigned integers")
             words = f"{8 * dtype.itemsize}-bit {kind}"
         if self._coding:
-            width = "" if found.word_bits else f"{self._coding[0]}-bit "
+            width = "" if found.word_bits == self._coding[0] else f"{self._coding[0]}-bit "
             words += f", {width}{SPOKEN[self._coding[1]]}"
         elif found.word_bits:
             words += ", unsigned" if spec.offset_binary else ", two's complement"
@@ -140,6 +140,16 @@ class Feed:
         bits = max(int(values.max()).bit_length() for values in self._values())
         return bits if 1 < bits <= 62 else None
 
+    def _narrower_signed_bits(self, bits: int) -> int | None:
+        """The width of two's complement samples that lie in wider words, with zeros above them."""
+        if not self._recording.word_bits:
+            return None
+        used = max((int(words.max()).bit_length() for words in self._words()), default=0)
+        # Pulses of a few levels jump too, and are no sign of anything.
+        if not 5 < used < bits or all(len(np.unique(words)) < 5 for words in self._words()):
+            return None
+        return used if likelier_coding(self._words(), used) == TWOS_COMPLEMENT else None
+
     def _settle_coding(self, asked: str | None) -> tuple[int, str] | None:
         """The width and the coding of the words, where they are not read in the usual way."""
         found = self._recording
@@ -149,6 +159,12 @@ class Feed:
             raise ValueError("--coding is for words with no sign, and these are signed or reals")
         if asked and bits:
             return bits, asked
+        if bits and (narrow := self._narrower_signed_bits(bits)):
+            self._notes.append(
+                f"{self._source}: its {bits}-bit words jump as {narrow}-bit two's complement does, "
+                f"so they are read as that; --coding {TWOS_COMPLEMENT} reads all {bits} bits."
+            )
+            return narrow, TWOS_COMPLEMENT
         if not bits or (bits < 8 and bits != self._design.takes.bits):
             return None
         likelier = likelier_coding(self._words(), bits)

@@ -16,7 +16,7 @@ from .probes import has_probes
 from .recording import Recording
 from .sigmf_files import open_archive, open_pair
 from .tables import open_table
-from .times import stated_rate
+from .times import likeliest_rate, stated_rates
 
 _WAVE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff")
 _SOUND_MAGIC = (*_WAVE_MAGIC, b"fLaC", b"OggS", b"FORM", b".snd", b"caff", b"ID3")
@@ -75,16 +75,19 @@ def open_recording(
     text = start.decode(encoding_of(start), errors="replace").rstrip("\0\x1a")
     odd = sum(letter == "\ufffd" or (letter < " " and letter not in "\t\r\n") for letter in text)
     is_text = odd < 0.05 * len(text) and "\0" not in text
+    usual = "cs16le or cu8" if spec.complex_input else "s16le"
     if radix and not is_text:
-        raise ValueError(f"--format {raw_format} is for text: for raw binary, give one like s16le")
+        raise ValueError(
+            f"--format {raw_format} is for text: for raw binary, give one like {usual}"
+        )
     if is_mat:
-        return open_mat(path, array)
+        return open_mat(path, array, spec.complex_input)
     if path.suffix == ".sigmf":
         return open_archive(path, array)
     if path.suffix in (".sigmf-meta", ".sigmf-data"):
         return open_pair(path)
     if start.startswith((NPY_MAGIC, ZIP_MAGIC)):
-        return open_numpy(path, start.startswith(ZIP_MAGIC), array)
+        return open_numpy(path, start.startswith(ZIP_MAGIC), array, spec.complex_input)
     if (suffix := path.suffix.lower()) in _IQ_SUFFIXES and not radix:
         return open_raw(path, "cf32" if suffix == ".cfile" else suffix[1:], spec.channels)
     if is_text:
@@ -93,11 +96,12 @@ def open_recording(
         if found.rate or choice.when is not None:
             return found
         header = (line[:400] for _, line in islice(all_lines(path), SURVEYED_LINES))
-        return replace(found, rate=stated_rate("\n".join(header)))
+        rate, doubts = likeliest_rate(stated_rates("\n".join(header)))
+        return replace(found, rate=rate, warnings=found.warnings + doubts)
     if not start.startswith(_SOUND_MAGIC):
         raise ValueError(
             "it is no WAV, FLAC, SigMF, NumPy, MATLAB or text file: for raw binary with no header, "
-            "give a --format such as s16le"
+            f"give a --format such as {usual}"
         )
     from .sound import open_sound
 

@@ -168,7 +168,7 @@ def _survey(lines: Lines) -> _Layout:
     if start > first and is_unsampled and any(row[:1] == ["x-axis"] for row in heading):
         warnings.append(f"it starts with {plural(start - first, 'time')} with no sample, left out.")
         first = start
-    if not heading and len(rows) > 1 and _counts_from_zero(rows[0]):
+    if not heading and len(rows) > 1 < len(rows[0]) and _counts_from_zero(rows[0]):
         warnings.append(
             f"line {lines[0][0]} is played as a sample, but may be the header that pandas writes: "
             "if so, save with header=False; if not, put a title above it."
@@ -211,6 +211,10 @@ def open_table(path: Path, choice: Choice, radix: int | None) -> Recording:
     surveyed = list(islice(text_lines(path), SURVEYED_LINES))
     if not surveyed:
         raise ValueError("it holds no samples")
+    # LabVIEW ends the file's header so, and then the first segment's, which has a column for each
+    # channel and so looks like data.
+    ends = [at for at, (_, text) in enumerate(surveyed[:-1]) if text.startswith("***End_of_Header")]
+    surveyed = surveyed[ends[:2][-1] + 1 :] if ends else surveyed
     heading = analyser_heading(surveyed)
     if heading or radix not in (None, 10):
         return open_capture(path, heading or plain_heading(surveyed), choice, radix)
@@ -218,7 +222,7 @@ def open_table(path: Path, choice: Choice, radix: int | None) -> Recording:
     data = [line for line in surveyed if line[0] >= layout.first_line]
     cells = _fields(data[0][1].rstrip(" ,;"), layout.delimiter)
     is_complex = _has_complex(cells)
-    if len(data) == 1 and (is_complex or not choice.is_complex):
+    if len(data) == 1 and not ends and (is_complex or not choice.is_complex):
         layout = layout._replace(columns=list(range(len(cells))), is_complex=is_complex)
         row = layout.values(data).reshape(len(cells), -1)
         scale = 1.0 if (row % 1).any() else None
@@ -259,7 +263,8 @@ class _Table:
             return len(start) > 1 and start[-1] > start[0]
         if column != self._layout.columns[0] or not self._has_others:
             return False
-        if self._is_complex([column]):
+        has_empty_times = any(names_time(self._layout.title(at)) for at in range(column))
+        if has_empty_times or self._is_complex([column]):
             return False
         return rises_evenly(next(self._blocks([column]))[:, 0])
 

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-_TITLE = re.compile(r"(?i)\W*(t|time|times|timestamp|seconds?|x-axis)(?![a-z0-9])")
+_TITLE = re.compile(r"(?i)\W*(t|time|times|timestamp|seconds?|x-axis|x_value)(?![a-z0-9])")
 _UNITS = {"ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _JITTER = 0.3
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "\u03bc": 1e-6, "m": 1e-3, "": 1.0}
@@ -15,7 +15,7 @@ _RATE = r"f_?s|s_?rate|f?_?samp(?:le|ling)?[ _.-]{0,2}(?:rate|freq(?:uency)?)|(?
 _STEP = r"dt|t_?s|[tx][ _]?inc(?:rement)?|delta[ _][tx]|samp(?:le|ling)[ _-]?(?:interval|period)"
 _NUMBER = r"\d{1,3}(?:,\d{3}){1,4}(?![\d.])|\d{1,20},\d{1,20}(?= ?[a-z])|\d{0,20}\.?\d{1,20}"
 _STATEMENT = re.compile(
-    rf"(?i)(?<![a-z0-9])(?:(?P<rate>{_RATE})|{_STEP})"
+    rf"(?i)(?<![a-z0-9])(?:(?P<rate>{_RATE})|(?P<step>{_STEP}))"
     r"(?:[ _]?[(\[]?(?P<titled>[a-z/\u03bc]{1,6})[)\]]?)??(?: is| of|[ \t\"':=,;]){1,40}\+?"
     rf"(?P<value>(?:{_NUMBER})(?:e[-+]?\d{{1,2}})?)(?![\d.])[ \t,;\"]{{0,3}}(?P<unit>[a-z/\u03bc]*)"
 )
@@ -23,8 +23,27 @@ _RATE_UNIT = re.compile(r"([kKMmGg]?)(?i:hz|s/s|sa/s|sps|samples?(/s(ec)?)?|)")
 _STEP_UNIT = re.compile(r"([pnu\u03bcm]?)(?i:s|sec|seconds?|)")
 
 
-def stated_rate(header: str) -> float | None:
-    """Find the rate in a line such as `# Sample rate: 250 kHz`, `fs = 48e3` or `dt,4 us`."""
+def likeliest_rate(rates: Mapping[str, float]) -> tuple[float | None, tuple[str, ...]]:
+    """The first of these by their names, and a warning if another differs from it.
+
+    A bare `rate` goes last, as it may be that of a shaft or of a heart.
+    """
+    names = sorted(rates, key=lambda name: name.rpartition(".")[2].lower() == "rate")
+    if not names:
+        return None, ()
+    rate = rates[names[0]]
+    others = [
+        f"{name} gives {rates[name]:.7g}" for name in names if abs(rates[name] / rate - 1) > 1e-4
+    ]
+    text = (
+        f"{names[0]} is taken for its sample rate, {rate:.7g} Hz, but {' and '.join(others[:3])}."
+    )
+    return rate, (text,) * bool(others)
+
+
+def stated_rates(header: str) -> dict[str, float]:
+    """Find rates in lines such as `# Sample rate: 250 kHz`, `fs = 48e3` or `dt,4 us`."""
+    rates: dict[str, float] = {}
     for found in _STATEMENT.finditer(header):
         pattern = _RATE_UNIT if found["rate"] else _STEP_UNIT
         titled = pattern.fullmatch(found["titled"] or "")
@@ -34,8 +53,9 @@ def stated_rate(header: str) -> float | None:
         if titled and unit and value:
             # No recording is in millihertz, so `mhz` means MHz.
             prefix = unit[1].upper() if found["rate"] else unit[1]
-            return float(f"{(value * _PREFIXES[prefix]) ** (1 if found['rate'] else -1):.7g}")
-    return None
+            rate = (value * _PREFIXES[prefix]) ** (1 if found["rate"] else -1)
+            rates.setdefault(found["rate"] or found["step"], float(f"{rate:.7g}"))
+    return rates
 
 
 def names_time(title: str) -> bool:

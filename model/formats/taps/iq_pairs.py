@@ -33,13 +33,24 @@ def _spectrum(taps: np.ndarray, longest: int) -> np.ndarray:
     return np.fft.rfft(np.real(taps), 4 * longest)
 
 
+def centred(i: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """Complex taps from two real filters that share a centre. Tools leave out zeros at the ends."""
+    length = max(len(i), len(q))
+    i, q = (np.pad(np.real(part), (length - len(part)) // 2) for part in (i, q))
+    return i + 1j * q
+
+
+def sideband_ratio_db(i: np.ndarray, q: np.ndarray) -> float:
+    """By how much two real filters, as I and Q, favour one sideband over the other."""
+    i, q = (_spectrum(taps, max(len(i), len(q))) for taps in (i, q))
+    weak, strong = sorted(np.sum(abs(i + sign * q) ** 2) + 1e-300 for sign in (1j, -1j))
+    return float(10 * np.log10(strong / weak))
+
+
 def are_in_quadrature(i: np.ndarray, q: np.ndarray) -> bool:
     """Whether two real filters are 90 degrees apart over their band, linear-phase or not."""
-    if np.imag(i).any() or np.imag(q).any():
-        return False
-    i, q = (_spectrum(taps, max(len(i), len(q))) for taps in (i, q))
-    weak, strong = sorted(np.sum(abs(i + sign * q) ** 2) for sign in (1j, -1j))
-    return bool(strong > 10 ** (_CLEARLY_ANALYTIC_DB / 10) * weak)
+    is_real = not (np.imag(i).any() or np.imag(q).any())
+    return is_real and sideband_ratio_db(i, q) > _CLEARLY_ANALYTIC_DB
 
 
 def is_45_degree_arm(taps: np.ndarray) -> bool:

@@ -15,7 +15,7 @@ from ..iq_names import iq_columns
 from ..matlab import is_mat_file, mat_contents, members_of
 from ..numerals import tidy, twos_complement
 from . import memories
-from .iq_pairs import are_in_quadrature, once, upright_pair
+from .iq_pairs import are_in_quadrature, centred, once, sideband_ratio_db, upright_pair
 from .lists import Candidates, from_matrix, read_lists, without_companions
 from .source import language_named, language_seen, read_source
 from .write import Label, read_label
@@ -23,6 +23,7 @@ from .write import Label, read_label
 _MOST_BYTES = 4 << 20
 _MOST_VALUES = 16 * MAX_TAPS
 _MOST_PAIRED = 100
+_CLEARLY_BETTER_DB = 6
 _WHAT = "a file of taps"
 
 
@@ -113,9 +114,11 @@ def _series(arrays: dict[str, np.ndarray]) -> Candidates:
 
 def _is_pair(i: np.ndarray, q: np.ndarray) -> bool:
     """Whether I + jQ has linear phase, and passes one sideband much more than the other."""
-    if len(i) != len(q) or len(i) < 2 or np.imag(i).any() or np.imag(q).any():
+    if (len(i) - len(q)) % 2 or min(len(i), len(q)) < 2 or np.imag(i).any() or np.imag(q).any():
         return False
-    taps = np.real(i) + 1j * np.real(q)
+    taps = centred(i, q)
+    if len(i) != len(q) and not are_in_quadrature(np.real(taps), np.imag(taps)):
+        return False  # A few weights or band edges can be symmetric too.
     try:
         upright_pair(taps, [], 0.01 * abs(taps).max())
     except ValueError:
@@ -135,6 +138,24 @@ def _named_pair(series: Candidates) -> np.ndarray | None:
     i, q = (list(series.values())[at] for at in pairs[0])
     is_real = not np.imag(i).any() and not np.imag(q).any()
     return np.real(i) + 1j * np.real(q) if is_real and len(i) == len(q) else None
+
+
+def _partnered(name: str, series: Candidates) -> list[tuple[str, str]]:
+    """The pair that `name` is one of, if any: by their names, or else the best by far."""
+    keys = list(series)
+    named = ((keys[i], keys[q]) for i, q in iq_columns(keys))
+    tried = [pair for pair in named if name in pair] or [(name, key) for key in keys if key != name]
+    ratios = {}
+    for pair in (pair for pair in tried if _is_pair(series[pair[0]], series[pair[1]])):
+        taps = centred(series[pair[0]], series[pair[1]])
+        ratios[pair] = sideband_ratio_db(np.real(taps), np.imag(taps))
+    best = [pair for pair in ratios if ratios[pair] > max(ratios.values()) - _CLEARLY_BETTER_DB]
+    if len(best) > 1 and not _is_antisymmetric(series[name]):
+        raise ValueError(
+            f"{name} makes an I/Q pair with each of {listed([key for _, key in best])}: name it "
+            "and its partner alike, as in a_i and a_q, or keep only one pair in the file"
+        )
+    return best
 
 
 def _refuse_unfolded_partner(name: str, series: Candidates) -> None:
@@ -158,17 +179,19 @@ def _chosen(found: Candidates, name: str | None, notes: list[str]) -> np.ndarray
     series = without_companions(found)
     matches = [key for key in found if name in (key, key.rpartition(" ")[2], *key.split()[:1])]
     # Naming one of a pair chooses the pair.
-    tried = combinations(list(series)[:_MOST_PAIRED], 2)
-    if name is not None:
-        tried = (two for two in combinations(series, 2) if two[0] in matches or two[1] in matches)
-    pairs = [(i, q) for i, q in tried if _is_pair(series[i], series[q])]
+    if name is None:
+        tried = combinations(list(series)[:_MOST_PAIRED], 2)
+        pairs = [(i, q) for i, q in tried if _is_pair(series[i], series[q])]
+    else:
+        each = (pair for key in matches if key in series for pair in _partnered(key, series))
+        pairs = list({frozenset(pair): pair for pair in each}.values())
     if not pairs and name is None and (unusable := _named_pair(series)) is not None:
         return unusable  # The designer says what is wrong with them.
     if len(pairs) == 1:
         i, q = sorted(pairs[0], key=lambda key: -np.dot(series[key], series[key][::-1]).real)
         notes.append(f"Took {i} as the I filter and {q} as the Q filter.")
         notes += dict.fromkeys(repeats[i] + repeats[q])
-        return np.real(series[i]) + 1j * np.real(series[q])
+        return centred(series[i], series[q])
     if name is not None:
         if len(matches) != 1:
             raise ValueError(

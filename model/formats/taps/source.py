@@ -56,7 +56,8 @@ def read_source(text: str, language: str, name: str | None, notes: list[str]) ->
             values = np.array(_values(table, language, remarks.setdefault(key, [])), dtype=float)
         except ValueError as error:
             is_wanted = name in (key, *key.split()) if name else _is_likely(table, language)
-            faults.append((is_wanted, len(table.entries), str(error)))
+            if is_wanted or _numbers_in(table, language) or not is_module:
+                faults.append((is_wanted, len(table.entries), str(error)))
             continue
         if values.any():
             found[key] = values
@@ -104,10 +105,17 @@ def _unwrapped(found: Candidates) -> Candidates:
     return found
 
 
+def _numbers_in(table: Table, language: str) -> int:
+    """How many of its entries could be taps. Logic has zeros too, in resets, and single bits."""
+    items = (literal(value, language) for _, value in table.entries)
+    return sum(bool(item and item.value and not 0 < item.bits < 3) for item in items)
+
+
 def _is_likely(table: Table, language: str) -> bool:
     """Whether a table that cannot be read may be the taps, and is not just logic."""
     literals = sum(literal(value, language) is not None for _, value in table.entries)
-    return len(table.entries) > 4 and literals >= max(3, len(table.entries) // 3)
+    is_mostly_read = len(table.entries) > 4 and literals >= max(3, len(table.entries) // 3)
+    return is_mostly_read and _numbers_in(table, language) > 0
 
 
 def _versions(table: Table, language: str) -> list[Table]:

@@ -169,6 +169,9 @@ class Scanner:
         elif cases and cases[-1].labels:
             for label in cases[-1].labels:
                 self._add(name, cases[-1].line, bits, label, value)
+        elif block := re.fullmatch(r"(\w*?[^\W\d])(\d{0,5})_out1", name):
+            # HDL Coder names a signal after its block. The first block of a kind has no number.
+            self._add(block[1], 0, bits, int(block[2] or 0), value)
         elif numbered := re.fullmatch(r"(\w*?[^\W\d_])_?(\d{1,5})", name):
             self._add(numbered[1], 0, bits, int(numbered[2]), value)
 
