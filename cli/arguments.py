@@ -131,7 +131,8 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     add("run", "-o", "--out", metavar="OUTPUT", required=True,
         help="a .npy, .csv, .hex, .mem, .mif, .wav, .cf32 or .sigmf-meta file")
     add("run", "--set", dest="writes", action="append", default=[], metavar="NAME=VALUE@SAMPLE",
-        help="write a register, or the tune or taps stream, from that sample on; may be repeated")
+        help="write a register, or the tune or taps stream, from that sample on, as in "
+        "tune=10MHz@0; may be repeated")
     add("package", "--for", dest="target", required=True, choices=("c", "litex", "vivado"),
         help="a bit-exact C model, a LiteX module, or a script that makes a Vivado IP")
     add("run", "--engine", choices=("rtl", "model"), default="rtl", help="what computes (rtl)")

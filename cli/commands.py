@@ -259,7 +259,8 @@ def run(arguments: Namespace) -> Result:
     options = _options(arguments, "engine", "align", "packet", "writes", "plot", *_RECORDING_FLAGS)
     result = sim.run(arguments.core, arguments.input, arguments.out, **options)
     counts = f"{result.input_samples} samples in, {result.output_samples} out"
-    text = f"Played {result.played}\n{counts} ({result.engine}); wrote {arguments.out}"
+    settings = "".join(f"Set {each}\n" for each in result.writes)
+    text = f"Played {result.played}\n{settings}{counts} ({result.engine}); wrote {arguments.out}"
     return Result(vars(result), text)
 
 

@@ -18,10 +18,11 @@ from ..model.common.units import plural
 from ..model.common.words import check_range
 from ..model.core.design import Design, own_stages
 from ..model.core.golden import Model
-from ..model.core.registers import checked_write
+from ..model.core.registers import checked_write, typed_value
 from ..model.formats.recordings.input_codes import Feed
 from ..model.formats.recordings.write import files_written, level_warnings, open_results
 from ..model.store.results import StoredCore, open_core
+from .alignment import Alignment, alignment_of
 from .regression import warn_of_changed_stages
 from .rtl import Rtl
 from .tools.verilate import verilator_obstacle
@@ -43,6 +44,8 @@ class Playback:
     warnings: tuple[str, ...]
     played: str = ""
     """Which columns were played, in what radix and width."""
+    writes: tuple[str, ...] = ()
+    """Each setting that was asked for, with the integer that it became."""
 
 
 def run(
@@ -77,11 +80,11 @@ def run(
             "outputs from the bit-exact model instead"
         )
     design = core.plan.design
-    delay, delay_warnings = _delay_to_remove(design) if align else (0, [])
+    alignment = alignment_of(design) if align else Alignment()
     if packet is not None:
-        _check_packet(design, packet, delay)
-    lead = _leading_zeros(design, delay)
-    due = deque(sorted((_checked(design, each, lead) for each in writes), key=lambda w: w.sample))
+        _check_packet(design, packet, alignment.delay)
+    asked = [_checked(design, each, alignment.lead) for each in writes]
+    due = deque(sorted(asked, key=lambda write: write.sample))
     feed = Feed(
         source,
         design,
@@ -100,7 +103,7 @@ def run(
         plots.kind_of(plot)
     # An output at a limit may not have been clipped; only the model knows.
     model = Model(design) if engine == "model" or design.clips else None
-    chunks = _outputs(core, feed, engine, model, delay, packet, due)
+    chunks = _outputs(core, feed, engine, model, alignment, packet, due)
     written = _write(chunks, design, _output_rate(design, feed), output, plot)
 
     warnings = feed.warnings()
@@ -108,7 +111,7 @@ def run(
     if padding := _block_padding(design, feed):
         block = design.framing.block
         warnings.append(f"The last block of {block} was padded with {plural(padding, 'zero')}.")
-    warnings += delay_warnings
+    warnings += alignment.warnings
     warnings += [
         f"The recording ends before sample {w.sample}, so {w.name} was not set." for w in due
     ]
@@ -118,9 +121,9 @@ def run(
     warnings += level_warnings(output, design)
     for warning in warnings:
         log.warning("%s", warning)
-    return Playback(
-        engine, feed.samples, written, feed.clipped, clipped, tuple(warnings), feed.played()
-    )
+    counts = feed.samples, written, feed.clipped, clipped
+    settings = tuple(f"{each.name}={each.value}@{each.sample}" for each in asked)
+    return Playback(engine, *counts, tuple(warnings), feed.played(), settings)
 
 
 class _Write(NamedTuple):
@@ -132,12 +135,11 @@ class _Write(NamedTuple):
 def _checked(design: Design, write: str | tuple[str, int, int], lead: int) -> _Write:
     """`lead` samples of silence go before the recording."""
     if isinstance(write, str):
-        whole = r"[-+]?(?:0[xX][0-9a-fA-F]{1,16}|[1-9][0-9]{0,19}|0)"
-        if not (found := re.fullmatch(rf"(\w+)=({whole})(?:@([0-9]{{1,19}}))?", write)):
+        if not (found := re.fullmatch(r"(\w+)=([^@]{1,40})(?:@([0-9]{1,19}))?", write)):
             raise ValueError(
-                f"--set must be NAME=VALUE@SAMPLE, in whole numbers, not {write!r:.60}"
+                f"--set must be NAME=VALUE@SAMPLE, with a whole SAMPLE, not {write!r:.60}"
             )
-        write = found[1], int(found[2], 0), int(found[3] or 0)
+        write = found[1], typed_value(design, found[1], found[2]), int(found[3] or 0)
     name, value, sample = write
     checked_write(design, name, value)
     check_range("the sample of --set", sample, 0, 1 << 62)
@@ -147,22 +149,6 @@ def _checked(design: Design, write: str | tuple[str, int, int], lead: int) -> _W
             f"--set acts on whole beats of {lanes} samples: give {start}, not {sample}"
         )
     return _Write(name, value, sample)
-
-
-def _delay_to_remove(design: Design) -> tuple[int, list[str]]:
-    """What `--align` takes out, in input samples times `interpolation`, and any warning."""
-    if design.framing.packets == "align":
-        return 0, ["--align changes nothing: the core aligns each packet itself."]
-    exact = round(design.group_delay * design.interpolation, 6)
-    if exact % 1 == 0 or design.spec.is_fractional:
-        return round(exact), []
-    samples = "output samples" if design.interpolation > 1 else "samples"
-    return int(exact), [f"--align took out {int(exact)} of the {exact} {samples} of delay."]
-
-
-def _leading_zeros(design: Design, delay: int) -> int:
-    """Silence before the recording, which makes its first sample's output one that is kept."""
-    return -delay * pow(design.interpolation, -1, design.decimation) % design.decimation
 
 
 def _output_rate(design: Design, feed: Feed) -> float | None:
@@ -227,14 +213,14 @@ def _outputs(
     feed: Feed,
     engine: str,
     model: Model | None,
-    delay: int,
+    alignment: Alignment,
     packet: int | None,
     writes: deque[_Write],
 ) -> Iterator[np.ndarray]:
-    """The outputs in whole scans of the channels, early by what `_delay_to_remove` gave."""
+    """The outputs in whole scans of the channels, early by the alignment's delay."""
     design = core.plan.design
     rtl = Rtl.of(core) if engine == "rtl" else None
-    lead = _leading_zeros(design, delay)
+    delay, lead = alignment.delay, alignment.lead
     skipped = (delay + lead * design.interpolation) // design.decimation * design.takes.channels
     trailing = -(-delay // design.interpolation)
     size = packet and packet * design.takes.channels
@@ -265,7 +251,9 @@ def _outputs(
         rows = []
         while writes:
             name, value, sample = writes[0]
-            ahead = (sample + lead) * design.takes.channels - sent if sample else 0
+            # The silence keeps the design's own tuning, for which the alignment allows.
+            at = sample + lead - (sample + lead) % design.takes.channel_lanes
+            ahead = at * design.takes.channels - sent if sample or name.startswith("tune") else 0
             if ahead >= len(samples):
                 break
             before, samples = np.split(samples, [ahead])
@@ -289,7 +277,8 @@ def _outputs(
     position = 0
     with step(f"Running the recording through the {'Verilated core' if rtl else 'model'}"):
         for rows in _in_multiples(answers(), design.takes.channels):
-            yield rows[max(skipped - position, 0) : max(skipped + due() - position, 0)]
+            kept = rows[max(skipped - position, 0) : max(skipped + due() - position, 0)]
+            yield alignment.turned(design, kept)
             position += len(rows)
     if position < skipped + due():
         raise Mismatch("the Verilog lost samples: check it with `hilbertgen verify`")

@@ -1,8 +1,14 @@
 """The map of a core's registers: its own two, and then those of each stage in order."""
 
 import json
+import math
+import re
 import zlib
+from collections.abc import Callable
+from contextlib import suppress
 
+from ..common.units import parse_frequency
+from ..common.words import wrapped_int
 from ..stages.stage import Register
 from .design import Design
 
@@ -11,6 +17,12 @@ STATUS_BITS = ("overrun", "clipped")
 WRITE_CLOCKS = 2
 """A write is answered this many clocks after it is offered, unless it is a tap that must wait."""
 _STALL_PATIENCE = 64
+_UNITS: dict[str, dict[str, Callable[[float], float]]] = {
+    "angle": {"deg": lambda x: x / 360, "rad": lambda x: x / math.tau},
+    "trim_gain": {"dB": lambda x: 10 ** (x / 20) - 1, "%": lambda x: x / 100},
+    "trim_phase": {"deg": lambda x: math.tan(math.radians(x)), "rad": math.tan},
+}
+"""For each unit of a register, a value as a share of 2**bits."""
 
 
 def _identity(design: Design, of_stages: list[Register]) -> int:
@@ -71,3 +83,23 @@ def checked_write(design: Design, name: str, value: int) -> Register:
             f"{name} must be a whole number from {-top} to {top - 1}, not {value!r:.40}"
         )
     return register
+
+
+def typed_value(design: Design, name: str, text: str) -> int:
+    """A bare number is the register's integer. One with a unit is worked out from that."""
+    if re.fullmatch(r"[-+]?(0[xX][0-9a-fA-F]{1,16}|[1-9][0-9]{0,19}|0)", text):
+        return int(text, 0)
+    bits = checked_write(design, name, 0).bits
+    spec = design.spec
+    units = _UNITS.get(name, {})
+    with suppress(ValueError):
+        if name.startswith("tune") and text[-1].isalpha():
+            rate = spec.high_rate if spec.carrier is None else spec.fs
+            return wrapped_int(round(parse_frequency(text) / rate * 2**bits), bits)
+        for unit, share in units.items():
+            if text.endswith(unit) and abs(value := float(text.removesuffix(unit))) < 1e3:
+                word = round(share(value) * 2**bits)
+                return wrapped_int(word, bits) if name == "angle" else word
+    known = ["Hz"] if name.startswith("tune") else units
+    others = f", or a value in {' or '.join(known)}" * bool(known)
+    raise ValueError(f"--set {name} takes a whole number{others}, not {text!r}")
