@@ -8,12 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..model.advice import advice, speed_advice
+from ..model.advice import speed_advice
 from ..model.common.files import StrPath
 from ..model.common.progress import step
 from ..model.common.units import Rows, at_least, plural, with_prefix
 from ..model.core.design import own_stages
 from ..model.core.plan import Plan
+from ..model.reports.fitting import ways_to_fit
 from ..model.store.core_json import check_format, read_json
 from ..model.store.results import StoredCore
 from ..sim.tools.runner import require
@@ -132,7 +133,7 @@ def too_big(what: str, plan: Plan, target: Target, usage: Mapping[str, tuple[int
     """`usage` is what is needed and what there is, of each kind of cell."""
     over = _excesses(usage)
     why = f"it needs {' and '.join(over)}" if over else "nextpnr found no placement"
-    return f"{what} does not fit {target.name}: {why}. {advice(plan, target.chip)}"
+    return f"{what} does not fit {target.name}: {why}. {ways_to_fit(plan, target.chip)}"
 
 
 def too_slow(

@@ -1,5 +1,6 @@
 """One function per command. Each imports what it needs, so that none waits for the others'."""
 
+import re
 from argparse import Namespace
 from contextlib import suppress
 from itertools import product
@@ -66,9 +67,20 @@ def _refuse_own_stages(arguments: Namespace) -> None:
         )
 
 
-def _plan_rows(plan: Plan) -> Rows:
-    why = [("Chosen because", plan.reason)] if plan.reason else []
-    return describe(plan) + why + [("Note", note) for note in plan.design.notes]
+def _plan_rows(request: Request, plan: Plan) -> Rows:
+    from ..boards.devices.targets import target_of
+
+    # A stored core's board may be a platform file, which only a flag may load.
+    target = None if isinstance(request, Plan) else target_of(plan.design.spec)
+    # NAME.json keeps the estimates of the architectures that lost.
+    why = [("Chosen because", re.split(r", with a DSP| \(first", plan.reason)[0])] * bool(
+        plan.reason
+    )
+    return (
+        describe(plan, target and target.chip)
+        + why
+        + [("Note", note) for note in plan.design.notes]
+    )
 
 
 def _advice(request: Request, made: Design | Plan) -> tuple[Rows, dict[str, Any]]:
@@ -169,7 +181,8 @@ def generate(arguments: Namespace) -> Result:
     kinds = ".v and .vhd" if plan.design.spec.language == "vhdl" else ".v"
     files = f"{Path(arguments.out) / plan.name}{kinds}, with its .json, bench and templates"
     return Result(
-        plan_to_json(plan) | advice, labelled([*_plan_rows(plan), *hints, ("Files", files)])
+        plan_to_json(plan) | advice,
+        labelled([*_plan_rows(request, plan), *hints, ("Files", files)]),
     )
 
 
@@ -183,7 +196,7 @@ def build(arguments: Namespace) -> Result:
         request, folder, sim=arguments.sim, seed=arguments.seed, seeds=arguments.seeds
     )
     hints, advice = _advice(request, result.plan)
-    rows = _plan_rows(result.plan) + hints + _verification_rows(result.verification)
+    rows = _plan_rows(request, result.plan) + hints + _verification_rows(result.verification)
     files = [f"{result.plan.name}.v", f"{result.plan.name}.json"]
     if result.plan.design.spec.language == "vhdl":
         rows += _vhdl_rows(result)

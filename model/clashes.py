@@ -303,6 +303,9 @@ def _clashes(spec: Any) -> list[tuple[object, str]]:
         (spec.output == "real" and not (spec.mixes or has_sides or spec.is_fractional or spec.agc),
          "--output real needs --shift, --tunable, --angle, --carrier or --complex-input: "
          "without one it is just the input"),
+        (given["mixer"] and not spec.mixes and spec.carrier is not None,
+         "--mixer chooses how a --shift is built. The mixer of --carrier, tunable or not, is "
+         "always a table that is sized for --rejection: leave --mixer out"),
         (given["mixer"] and not spec.mixes, "--mixer goes with --shift, --tunable or --angle"),
         (spec.primitives and spec.language == "vhdl",
          "--language vhdl is not supported with --primitives, whose cells only Verilog can "

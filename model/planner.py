@@ -1,5 +1,6 @@
 """Choose an architecture from the rates and the chip."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from .advice import advice, lanes_for, warn_of_clock
@@ -27,6 +28,11 @@ from .stages.timing import Pacing
 
 def plan(design: Design, chip: Chip | None = None) -> Plan:
     """Build the design as its specification asks. `chip` is what `board` or `device` names."""
+    return planned(design, chip, advice)
+
+
+def planned(design: Design, chip: Chip | None, advise: Callable[[Plan, Chip | None], str]) -> Plan:
+    """As `plan`. `advise` says what would help, if the core is too large."""
     spec = design.spec
     if chip is None and (spec.board or spec.device):
         named = repr(spec.board) if spec.board else f"device={spec.device!r}"
@@ -46,7 +52,7 @@ def plan(design: Design, chip: Chip | None = None) -> Plan:
     if chip and (lacking := shortfalls(chosen, chip)):
         log.warning(
             "This core is estimated not to fit %s: it needs %s. %s",
-            *(chip.name, " and ".join(lacking), advice(chosen, chip)),
+            *(chip.name, " and ".join(lacking), advise(chosen, chip)),
         )
     return chosen
 

@@ -44,6 +44,8 @@ HEADINGS = (
     GOES_IN := "what goes in",
     COMES_OUT := "what comes out",
     TARGET := "where it runs",
+    RATE := "at what rate, and how late",
+    FINISH := "how the output is finished",
     KIND := "which filter",
     COST := "how small or fast it is",
     WIDTHS := "how wide and exact the outputs are",
@@ -107,7 +109,7 @@ class Spec(LegacySpec):
         "replace each delay by N: far fewer multiplies, if the signal stays in a narrow band")
     sideband: str = option("upper", one_of("upper", "lower"), FILTER, COMES_OUT, "SIDE",
         "upper keeps positive frequencies, lower negative ones (upper)")
-    interpolate: int = option(1, whole(1, MAX_RATIO), FILTER, COMES_OUT, "N",
+    interpolate: int = option(1, whole(1, MAX_RATIO), FILTER, RATE, "N",
         "give N outputs for each input, with every image rejected; implies --filter bandpass")
 
     coeffs: str | tuple[Any, ...] | None = option(None, _tap_source, IMPORT, READING, "FILE",
@@ -166,7 +168,7 @@ class Spec(LegacySpec):
         "a bare part in place of a board, such as ice40-up5k or ecp5-25k")
     lanes: int = option(1, whole(1, MAX_LANES), HARDWARE, TARGET, "P", "samples per clock (1)")
     channels: int = option(1, whole(1, 256), HARDWARE, GOES_IN, "C", "interleaved channels (1)")
-    decimate: int = option(1, whole(1, MAX_RATIO), HARDWARE, COMES_OUT, "N",
+    decimate: int = option(1, whole(1, MAX_RATIO), HARDWARE, RATE, "N",
         "keep outputs 0, N, 2N, ...; with --filter bandpass or --carrier, nothing aliases")
     reload: bool = option(False, switch, HARDWARE, JOINING, "",
         "add a port that loads taps at run time")
@@ -190,7 +192,7 @@ class Spec(LegacySpec):
         "turn I + jQ by a fixed angle; with --output real, a wide-band phase shifter")
     turn_bits: int = option(0, whole(0, 32), STAGES, WIDTHS, "N",
         "give the phase N more top bits, which count whole turns (0)")
-    lowpass: float | tuple[float, float] | None = option(None, one_or_two_edges, FILTER, COMES_OUT,
+    lowpass: float | tuple[float, float] | None = option(None, one_or_two_edges, FILTER, FINISH,
         "PASS[:STOP]", "filter the detector's output: flat to PASS, and --rejection down from STOP "
         "(twice PASS); --decimate is then the whole core's")
     control: str = option("streams", one_of("streams", "axi-lite"), STAGES, JOINING, "KIND",
@@ -200,14 +202,14 @@ class Spec(LegacySpec):
     dma: bool = option(False, switch, HARDWARE, JOINING, "",
         "pad tdata to a power of two of bytes, and add tkeep; implies --packets pass")
 
-    output_rate: float = option(None, positive_frequency, FILTER, COMES_OUT, "HZ",
+    output_rate: float = option(None, positive_frequency, FILTER, RATE, "HZ",
         "any exact rate for the output, in place of --decimate or --interpolate")
-    max_delay: float | None = option(None, parse_seconds, FILTER, COMES_OUT, "SECONDS",
+    max_delay: float | None = option(None, parse_seconds, FILTER, RATE, "SECONDS",
         "the most delay from input to output, such as 5us; it may take minimum-phase filters")
-    agc: float | None = option(None, parse_seconds, STAGES, COMES_OUT, "SECONDS",
+    agc: float | None = option(None, parse_seconds, STAGES, FINISH, "SECONDS",
         "hold tones within --dynamic-range at half of full scale; the gain takes this long to rise "
         "20 dB")
-    highpass: float | None = option(None, positive_frequency, STAGES, COMES_OUT, "HZ",
+    highpass: float | None = option(None, positive_frequency, STAGES, FINISH, "HZ",
         "remove DC from the detector's output, with a corner from half of this up to this")
     # fmt: on
 

@@ -46,8 +46,9 @@ def test_the_cost_of_each_job_is_in_the_page_that_it_cites():
 @pytest.mark.regress
 @pytest.mark.parametrize(("flags", "cost"), [job[:2] for job in jobs(PAGES[0])])
 def test_a_job_costs_what_the_readme_says(cli, flags, cost):
+    flags = flags.replace("examples/", f"{ROOT}/examples/")
     cli(f"build --seeds 1 {flags} -o out")
-    cli("verify out --netlist")
+    cli(f"verify out --netlist {''.join(re.findall(r'--stage [^ ]+', flags))}")
     report = json.loads(Path("out/report.json").read_text())
     stated = [int(count) for count in re.findall(r"\d+", cost)]
     flip_flops = ["ff"] * (report["ff"] > report["logic"])

@@ -16,7 +16,8 @@ from ...model.core.design import Design
 from ...model.core.plan import Plan
 from ...model.designers.cautions import warn_of_cautions
 from ...model.designers.choose import design, design_unchecked, settled
-from ...model.planner import plan
+from ...model.planner import planned
+from ...model.reports.fitting import ways_to_fit
 from ...model.spec import Spec
 from ...model.stages.own import OwnStage
 from ...model.store.core_json import plan_to_json
@@ -57,7 +58,7 @@ def generate(request: Request, folder: StrPath) -> Plan:
     if Path(folder).suffix in (".v", ".sv") and not Path(folder).exists():
         raise ValueError(f"-o takes a folder, not {folder}: --name sets the file's name")
     made = designed(request)
-    chosen = request if isinstance(request, Plan) else plan(made, _chip(made.spec))
+    chosen = request if isinstance(request, Plan) else planned(made, _chip(made.spec), ways_to_fit)
     with step("Writing the Verilog"):
         core = gateware.build(chosen)
         gateware.export(core, folder)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..chip import Chip
 from ..common.errors import OutOfReach
-from ..common.response import Band, steady_db
+from ..common.response import Band, steady_db, usable_band
 from ..common.units import format_band, plural, rounded_down
 from ..core.design import Design, remade
 from ..filters.fir import FirFilter
@@ -30,6 +30,11 @@ def design_hilbert(spec: Spec, chip: Chip | None) -> Design:
 
 def _pairs(made: Design) -> int:
     return len(first_of(made.stages, FirFilter).folds)
+
+
+def _own_edge(taps: np.ndarray) -> float:
+    """The low edge of the band in which the image is no worse than between the gain's peaks."""
+    return (usable_band(taps, None) or (0.2, 0.3))[0] + 1e-4
 
 
 class _Designer:
@@ -90,6 +95,11 @@ class _Designer:
             low, high = (low, edge) if met else (edge, high)
         if pairs >= 200:
             high = real_taps.edge_for(pairs, self.goal_db * math.log(10) / 20 - 1.2)
+        elif spec.design_method == "window":
+            # A short window may meet the goal nowhere, or only where its ripple crosses unity.
+            real = real_taps.pair_taps(length, min(high, 0.2), spec.design_method, spec.window)
+            own = _own_edge(real_taps.unfold(real))
+            high = own if 0.25 - high < (0.25 - own) / (8 if spec.rejection else 3) else high
         edge = min(float(f"{high * (1 + self.even):.3g}"), 0.2499)
         band = edge * spec.fs, (0.5 if self.even and spec.q_only else 0.5 - edge) * spec.fs
         self.notes.append(f"No --band was given, so the taps serve {format_band(band, spec.fs)}.")

@@ -10,15 +10,17 @@ from ..chip import Chip
 from ..clashes import ONE_FILTER_RATIO
 from ..common.limits import MAX_RATIO
 from ..common.outputs import ANGLES, detectors_output, field_names
+from ..common.units import at_least
 from ..core.design import Design, remade
 from ..core.recipe import AFTER_LOWPASS, Chain, padded_framing, padded_input
 from ..filters.filter import Filter
+from ..filters.resampler import MOST_TAPS
 from ..spec import Spec
 from ..stages.saturate import SaturateAgain
 from ..stages.unwrap import Unwrap
 from .converter import Haste, Search, out_of_reach
 from .fractions import with_ratio
-from .resampling import Resampling, divisors
+from .resampling import Resampling, Split, divisors
 from .word_sizes import Sizing
 
 _WIDEST_PHASE = 64
@@ -75,7 +77,20 @@ def design_with_lowpass(
     for each in search.ranked(with_ratio(job, ratio := spec.ratio / front.ratio)):
         if made := search.plainest(each.splits()):
             return remade(made, notes=(*front.notes, *[_WHICH_EDGE] * bool(spec.transition)))
+    if not job.may_have_cic and ratio.numerator == 1:
+        raise ValueError(_too_narrow(job, ratio.denominator, has_phase))
     raise ValueError(f"for --lowpass, {out_of_reach(spec, job, ratio)}")
+
+
+def _too_narrow(job: Resampling, share: int, has_phase: bool) -> str:
+    taps = Split(replace(job, decimate=share), 1, 0).compensator.likely_length
+    wider = at_least(float(f"{1.2 * job.band[1] * taps / MOST_TAPS:.2g}"), "")
+    return (
+        f"--lowpass has no CIC for {'a phase' if has_phase else 'several outputs'}, so one FIR "
+        f"does all its share of --decimate, which is {share}. That takes about {taps} taps, and "
+        f"the limit is {MOST_TAPS}: give --lowpass {wider} or more, with a --decimate to suit, or "
+        "narrow --band, so that more of the decimation comes before the detector"
+    )
 
 
 def fastest_rotation(spec: Spec) -> float:

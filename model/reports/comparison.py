@@ -15,7 +15,7 @@ from ..common.units import plural, with_prefix
 from ..core.design import Design, lone_filter
 from ..core.golden import compute
 from ..designers import real_taps
-from ..designers.choose import design
+from ..designers.choose import design, design_unchecked
 from ..designers.converter import conversion_job
 from ..designers.resampling import Split
 from ..filters.masked import MaskedFilter
@@ -125,7 +125,7 @@ def compare(
         shape |= {"decimate": spec.decimate, "interpolate": spec.interpolate}
 
     def variant(**changes: Any) -> Design:
-        return design(dataclasses.replace(base, **changes))
+        return design_unchecked(dataclasses.replace(base, **changes), None)
 
     def dft(arch: str) -> Design:
         return variant(filter="fft", block=spec.block, coeff_bits=None, arch=arch)
@@ -168,7 +168,7 @@ def compare(
             "bits": made.coefficient_bits,
             "block": made.framing.block,
         }
-        methods.append(_measured(name, flags.format(**sizes), made, samples))
+        methods.append(_measured(name, flags.format(**sizes), made, base.goal_db, samples))
     found = {method.name: method for method in methods if method.design}
     advice = _advice_for_rate(spec, bool(found)) if obstacle else _advice(found)
     return Comparison(base, tuple(methods), advice, played)
@@ -191,7 +191,9 @@ def _of_converter(spec: Spec, recording: StrPath | None) -> Comparison:
     return Comparison(spec, tuple(methods), advice)
 
 
-def _measured(name: str, flags: str, made: Design, samples: np.ndarray | None) -> Method:
+def _measured(
+    name: str, flags: str, made: Design, goal_db: float, samples: np.ndarray | None
+) -> Method:
     notes = {
         "stretched FIR": "only for a signal that stays inside the band.",
         "masked FIR": "its masks take adders too; `design` searches longer, for fewer multiplies.",
@@ -213,8 +215,9 @@ def _measured(name: str, flags: str, made: Design, samples: np.ndarray | None) -
         codes = np.round(noise / abs(noise).max() * made.input_range[1]).astype(int)
         # A real signal is as strong on one side as on the other.
         rejection = -_image_db(made, np.outer(codes, [1, 0]) if made.spec.complex_input else codes)
-    if rejection < made.spec.goal_db:
-        notes[name] = f"MISSES THE GOAL: {notes.get(name, '')}"
+    if rejection < goal_db - 0.005:
+        short = f"MISSES THE GOAL: it is {goal_db - rejection:.2f} dB short."
+        notes[name] = f"{short} {notes.get(name, '')}".strip()
     error = None if samples is None else _image_db(made, samples)
     return Method(name, flags, made, notes.get(name, ""), rejection, error)
 

@@ -7,7 +7,7 @@ from ..advice import likely_clock
 from ..chip import Chip, Estimate, worth
 from ..common.limits import MAX_PIPELINE
 from ..common.options import flag_name
-from ..common.units import at_least, plural
+from ..common.units import at_least
 from ..core.design import lone_filter
 from ..core.plan import Plan
 from ..designers.choose import design_quietly
@@ -16,6 +16,7 @@ from ..designers.stretch import best_stretch, stretched_edge
 from ..layout import clock_rate, is_estimated_to_fit, known_clock
 from ..planner import sketch
 from ..spec import Spec
+from .summary import size_text
 
 _MOST_PAIRS = 400  # A longer FIR is too slow to design for a hint.
 
@@ -87,8 +88,9 @@ def cheaper_filters(plan: Plan, chip: Chip | None) -> list[Hint]:
         lost = lost or "nothing"
         clock = f" at {at_least(rival.clock_needed)}" if rival.clock_needed else ""
         text = (
-            f"{flags} also reaches {spec.goal_db:g} dB, with an estimated {_cost(rival.estimate)}"
-            f"{clock}, against {_cost(plan.estimate)} here. It gives up {lost}."
+            f"{flags} also reaches {spec.goal_db:g} dB, with an estimated "
+            f"{size_text(rival.estimate)}{clock}, against {size_text(plan.estimate)} here. "
+            f"It gives up {lost}."
         )
         hints.append(Hint(flags, rival.estimate, lost, text))
     return hints
@@ -115,8 +117,9 @@ def faster_clocks(plan: Plan, chip: Chip | None) -> list[Hint]:
         if is_reached and is_cheaper and is_estimated_to_fit(rival, chip):
             flags = f"--clock {at_least(clock, '')}"
             text = (
-                f"{flags} gives the same bits with an estimated {_cost(rival.estimate)}, against "
-                f"{_cost(plan.estimate)} here. That clock must come from a PLL or from outside."
+                f"{flags} gives the same bits with an estimated {size_text(rival.estimate)}, "
+                f"against {size_text(plan.estimate)} here. That clock must come from a PLL or from "
+                "outside."
             )
             return [Hint(flags, rival.estimate, "nothing", text)]
     return []
@@ -155,8 +158,3 @@ def _keeps_up(rival: Plan, own: Plan, chip: Chip | None) -> bool:
     needed = rival.clock_needed or 0
     at_hand = max(known_clock(spec, chip) or needed, own.clock_needed or 0)
     return needed <= at_hand and max(needed, spec.clock or 0) <= likely_clock(rival, chip)
-
-
-def _cost(estimate: Estimate) -> str:
-    amounts = zip(estimate, ("logic cell", "DSP block", "RAM block"), strict=True)
-    return " + ".join(plural(count, noun) for count, noun in amounts if count)

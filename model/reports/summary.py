@@ -1,10 +1,11 @@
 """A design and its plan in words, as (label, text) rows for terminals, comments and datasheets."""
 
-from ..chip import CELL_FAMILIES
+from ..chip import CELL_FAMILIES, Chip, Estimate
 from ..common.units import (
     Rows,
     at_least,
     format_band,
+    format_frequency,
     plural,
     rounded_down,
     with_prefix,
@@ -14,6 +15,8 @@ from ..core.design import Design, lone_filter
 from ..core.leaks import aliasing, images
 from ..core.plan import Plan, pacing_of
 from ..core.registers import WRITE_CLOCKS, tap_patience
+from ..layout import demands
+from ..stages.shifter import TURN
 from ..stages.stream import Field
 
 _WIDEST_DMA = 1024
@@ -32,9 +35,21 @@ def _rounding(design: Design) -> str:
     return f"{text}, here as half-even" if design.spec.rounding == "faithful" else text
 
 
-def describe_design(design: Design, plan: Plan | None = None) -> Rows:
+def _what_comes_out(design: Design) -> Rows:
     spec = design.spec
-    rows = [] if design.conversion else [design.filters[0].structure()]
+    words = [_output(design, field) for field in design.outputs]
+    text = f"{(' and ' if len(words) < 3 else ', ').join(words)} out"
+    rows = [("Output", text + f", at {with_prefix(design.gives.rate, 'S/s')}" * (spec.fs != 1))]
+    if spec.tunable:
+        what, rate = ("shift", spec.high_rate) if spec.tunes_shift else ("carrier", spec.fs)
+        half, step = (format_frequency(float(f"{x:.5g}"), spec.fs) for x in (rate / 2, rate / TURN))
+        rows.append(("Tuning", f"the {what} goes from -{half} to {half}, in steps of {step}"))
+    return rows
+
+
+def _how_good(design: Design) -> Rows:
+    spec = design.spec
+    rows = []
     if design.band and design.rejection_db is not None:
         goal = f" (goal {spec.rejection:g} dB)" if spec.rejection else ""
         rate = "" if spec.fs == 1 else f" at {with_prefix(spec.fs, 'S/s')}"
@@ -44,27 +59,53 @@ def describe_design(design: Design, plan: Plan | None = None) -> Rows:
         origin = "" if spec.carrier is None else " from the carrier,"
         rows.append(("Rejection", f"{reached:.2f} dB{goal} over {band}{origin}{rate}"))
     rows += images(design)
-    rows += design.conversion.describe() if design.conversion else []
-    only = lone_filter(design)
-    rows += (only.behaviour() if only else []) + delay_rows(design, plan)
+    if design.conversion:
+        return rows + design.conversion.describe()
+    return rows + design.filters[0].behaviour() + aliasing(design)
+
+
+def _stages(design: Design) -> Rows:
+    spec = design.spec
+    rows = [] if design.conversion else [design.filters[0].structure()]
     for stage, takes in zip(design.stages, design.streams, strict=False):
         rows += stage.describe(takes, spec.fs)
-        if stage is design.filters[0] and not design.conversion:
-            rows += aliasing(design)
-    words = (_output(design, field) for field in design.outputs)
     numbers = [
         f"{design.takes.bits} bits{' of I and of Q' if design.takes.is_complex else ''} in"
-        + (", offset binary" if spec.offset_binary else ""),
-        f"{(' and ' if len(design.outputs) < 3 else ', ').join(words)} out",
+        + (", offset binary" if spec.offset_binary else "")
     ]
-    if design.outputs[0].is_amplitude and not spec.agc:
-        scale = design.outputs[0].scale
+    amplitude = next((field for field in design.outputs if field.is_amplitude), None)
+    if amplitude and not spec.agc:
+        scale = amplitude.scale
         lsb = f"1/{scale:.12g}" if scale > 1 else f"{1 / scale:.12g}"
         numbers.append(f"one input LSB is {lsb} in the output")
     numbers += [_rounding(design), "saturating" if design.clips else "cannot overflow"]
     has_side = spec.output != "sidebands" and spec.carrier is None and not spec.band_is_signed
     numbers += [f"{spec.sideband} sideband"] * has_side
     return [*rows, ("Numbers", "; ".join(numbers))]
+
+
+def describe_design(design: Design) -> Rows:
+    return [*_what_comes_out(design), *_how_good(design), *delay_rows(design), *_stages(design)]
+
+
+def size_text(estimate: Estimate) -> str:
+    amounts = zip(estimate, ("logic cell", "DSP block", "RAM block"), strict=True)
+    return " + ".join(plural(count, noun) for count, noun in amounts if count)
+
+
+def _how_large(plan: Plan, chip: Chip | None) -> Rows:
+    if not plan.estimate:
+        return []
+    spec = plan.design.spec
+    generic = "" if spec.board or spec.device else ", on a part with 4-input LUTs"
+    rows = [("Size", f"an estimated {size_text(plan.estimate)}{generic}")]
+    if chip and (known := [each for each in demands(plan, chip) if each[1]]):
+        name, needed, there = max(known, key=lambda each: each[1] / max(each[2], 0.5))
+        verdict = "yes" if needed <= there else "NO"
+        rows.append(
+            ("Fits", f"{verdict}, by that estimate: {needed} of the {there} {name} of {chip.name}")
+        )
+    return rows
 
 
 def parts_text(multipliers: int, adders: int) -> str:
@@ -114,7 +155,7 @@ def _pacing(plan: Plan) -> Rows:
     return []
 
 
-def describe(plan: Plan) -> Rows:
+def _how_fast(plan: Plan) -> Rows:
     spec = plan.design.spec
     if plan.clocks_per_beat > 1:
         beat = (
@@ -126,15 +167,14 @@ def describe(plan: Plan) -> Rows:
     rate += (
         [f"{plan.design.takes.channels} channels in turn"] if plan.design.takes.channels > 1 else []
     )
-    output_rate = "" if spec.fs == 1 else f", at {with_prefix(plan.design.gives.rate, 'S/s')}"
     if spec.is_fractional:
         counts = plural(spec.ratio.numerator, "output"), spec.ratio.denominator
-        rate.append("{} for every {} inputs, with no drift".format(*counts) + output_rate)
+        rate.append("{} for every {} inputs, with no drift".format(*counts))
     elif plan.design.decimation > 1:
         every = plan.design.decimation
-        rate.append(f"outputs 0, {every}, {2 * every}, ... are kept{output_rate}")
+        rate.append(f"outputs 0, {every}, {2 * every}, ... are kept")
     elif plan.design.interpolation > 1:
-        rate.append(f"{plan.design.interpolation} outputs for each{output_rate}")
+        rate.append(f"{plan.design.interpolation} outputs for each")
     if plan.output_lanes not in (1, plan.design.takes.lanes):
         rate.append(f"{plan.output_lanes} outputs in each beat")
     if pause := plan.design.framing.longest_pause * plan.clocks_per_beat:
@@ -142,19 +182,29 @@ def describe(plan: Plan) -> Rows:
     if plan.clock_needed:
         beside = ", not counting those pauses" if pause else ""
         rate.append(f"needs a clock of {at_least(plan.clock_needed)} or more{beside}")
+    return [("Rate", "; ".join(rate)), *_pacing(plan)]
+
+
+def describe(plan: Plan, chip: Chip | None = None) -> Rows:
+    """What comes out and how fast, how good, how late, how large, and then how it is built."""
+    design = plan.design
+    spec = design.spec
     filters = "filter" if lone_filter(plan.design) else "FIR" + "s" * (len(plan.architectures) > 1)
     names = " and ".join(dict.fromkeys(each.name for each in plan.architectures))
     names = names if plan.design.conversion else plan.arch
     if spec.avoids_multipliers and plan.multipliers:
         filters += "; the multipliers are made of adders"
     return [
-        *describe_design(plan.design, plan),
+        *_what_comes_out(design),
+        *_how_fast(plan),
+        *_how_good(design),
+        *delay_rows(design, plan),
+        *_how_large(plan, chip),
+        *_stages(design),
         (
             "Architecture",
             f"{names}: {parts_text(plan.multipliers, plan.adders)} in the {filters}",
         ),
         *_cells(plan),
         *_fitting_in(plan),
-        ("Rate", "; ".join(rate)),
-        *_pacing(plan),
     ]
