@@ -224,6 +224,9 @@ class Spec(LegacySpec):
                 except ValueError as error:
                     raise ValueError(f"{flag_name(field.name)} {error}") from None
         self._settle_rate()
+        if self.shift and self._zone:
+            # It moves the band's alias, so it is taken at its own alias too.
+            object.__setattr__(self, "shift", math.remainder(self.shift, self.fs))
         needs_band_pass = self.interpolate > 1 or self.carrier is not None or self.is_fractional
         if needs_band_pass and self.filter == "hilbert":
             object.__setattr__(self, "filter", "bandpass")

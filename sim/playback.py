@@ -45,7 +45,7 @@ class Playback:
     played: str = ""
     """Which columns were played, in what radix and width."""
     writes: tuple[str, ...] = ()
-    """Each setting that was asked for, with the integer that it became."""
+    """Each setting that was made, with the integer that it became."""
 
 
 def run(
@@ -122,7 +122,7 @@ def run(
     for warning in warnings:
         log.warning("%s", warning)
     counts = feed.samples, written, feed.clipped, clipped
-    settings = tuple(f"{each.name}={each.value}@{each.sample}" for each in asked)
+    settings = tuple(f"{each.name}={each.value}@{each.sample}" for each in asked if each not in due)
     return Playback(engine, *counts, tuple(warnings), feed.played(), settings)
 
 

@@ -179,7 +179,8 @@ def _settled_rows(core: StoredCore, signal: np.ndarray) -> np.ndarray:
     """The last outputs for a complex `signal` that peaks at 1. A real input gets its real part."""
     design = core.plan.design
     points = _points(design.spec)
-    wave = np.column_stack([signal.real, signal.imag]) if design.takes.is_complex else signal.real
+    wave = np.real(signal)
+    wave = np.column_stack([wave, np.imag(signal)]) if design.takes.is_complex else wave
     codes = np.repeat(np.round(0.9 * design.input_range[1] * wave), design.takes.channels, axis=0)
     rows = np.concatenate([*_first_channel(Rtl.of(core), codes, design.spec)])[-points:]
     if len(rows) < points:

@@ -67,7 +67,7 @@ class Conversion:
         low, high = self.spec.kept_band
         factor, order = (self.cic.factor, self.cic.order) if self.cic else (1, 0)
         mask = Mask((low / rate, high / rate), self.fir.transition, factor, order)
-        shorts = ((each.tap_rate / rate, each.complex_taps.real) for each in self.short_filters)
+        shorts = ((each.tap_rate / rate, np.real(each.complex_taps)) for each in self.short_filters)
         mask = mask._replace(
             cic_rate=round(self.cic_rate / rate) or 1,
             short_filters=tuple((round(at), tuple(taps.tolist())) for at, taps in shorts),

@@ -6,9 +6,10 @@ import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
-from ..common.units import parse_frequency
 from ..common.words import wrapped_int
+from ..spec import Spec
 from ..stages.stage import Register
 from .design import Design
 
@@ -85,17 +86,26 @@ def checked_write(design: Design, name: str, value: int) -> Register:
     return register
 
 
+def _tuning_word(spec: Spec, text: str, bits: int) -> int:
+    """The frequency is read, and refused, just as the flag that it overrules would be."""
+    flag = "shift" if spec.carrier is None else "carrier"
+    try:
+        tuned = replace(spec, **{flag: text}, dc_block=False)
+    except ValueError as error:
+        raise ValueError(f"--set tune={text}: {error}") from None
+    rate = spec.high_rate if spec.carrier is None else spec.fs
+    return wrapped_int(round(getattr(tuned, flag) / rate * 2**bits), bits)
+
+
 def typed_value(design: Design, name: str, text: str) -> int:
     """A bare number is the register's integer. One with a unit is worked out from that."""
     if re.fullmatch(r"[-+]?(0[xX][0-9a-fA-F]{1,16}|[1-9][0-9]{0,19}|0)", text):
         return int(text, 0)
     bits = checked_write(design, name, 0).bits
-    spec = design.spec
     units = _UNITS.get(name, {})
+    if name.startswith("tune") and text[-1].isalpha():
+        return _tuning_word(design.spec, text, bits)
     with suppress(ValueError):
-        if name.startswith("tune") and text[-1].isalpha():
-            rate = spec.high_rate if spec.carrier is None else spec.fs
-            return wrapped_int(round(parse_frequency(text) / rate * 2**bits), bits)
         for unit, share in units.items():
             if text.endswith(unit) and abs(value := float(text.removesuffix(unit))) < 1e3:
                 word = round(share(value) * 2**bits)

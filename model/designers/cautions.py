@@ -4,6 +4,7 @@ import math
 import shlex
 from collections.abc import Iterator
 
+from ..common.outputs import DETECTED
 from ..common.progress import log
 from ..common.units import format_band, format_frequency, rounded_down
 from ..core.conversion import linear_part
@@ -24,7 +25,7 @@ _MOST_INNER_ERROR = 0.4  # With the last rounding's 0.29 LSB, the rms error is t
 def cautions(design: Design) -> list[str]:
     design = without_own_stages(design)
     of_aliases = _band_pass, _transition, _folding, _detector_aliases
-    checks = _rejection, *of_aliases, _clipping, _frequency_range
+    checks = _rejection, *of_aliases, _clipping, _frequency_range, _filtered_iq
     return [caution for check in checks for caution in check(design)] + old_faults(design)
 
 
@@ -185,6 +186,17 @@ def _frequency_range(design: Design) -> Iterator[str]:
             yield (
                 f"A frequency that comes straight from the detector has --phase-bits, and "
                 f"--output-bits only narrows I and Q: give --phase-bits {spec.output_bits} too."
+            )
+
+
+def _filtered_iq(design: Design) -> Iterator[str]:
+    spec = design.spec
+    if spec.lowpass and spec.band and any(f.name not in DETECTED for f in design.outputs):
+        low, high = (edge + (spec.shift or 0) for edge in spec.kept_band)
+        if max(low, -high) > spec.lowpass_edges[0]:
+            yield (
+                "--lowpass filters every output, and I and Q lie outside it, at "
+                f"{format_band((low, high), spec.fs)}: --shift or --carrier brings them to 0 Hz."
             )
 
 

@@ -15,7 +15,7 @@ from ..core.design import Design
 from ..layout import known_clock
 from ..planner import sketch
 from ..spec import Spec
-from .converter import NO_HASTE, Haste
+from .converter import NO_HASTE, Haste, rooms
 
 Designer = Callable[[Spec, Chip | None, Haste], Design]
 _WORTH_NAMING = 0.97
@@ -58,7 +58,7 @@ def design_in_time(spec: Spec, chip: Chip | None, designer: Designer) -> Design:
     text += at_least(float(f"{least * _GRAPH_ROOM:.4g}"), "") + "s"
     delays = dict(_tried_flags(spec, chip, designer, known_clock(spec, chip)))
     if delays and delays[best := min(delays, key=delays.__getitem__)] < _WORTH_NAMING * least:
-        text += f", or {best}, which lowers it most, to about {with_prefix(delays[best], 's', 2)}"
+        text += f", or {best}, which lowers it most, to about {with_prefix(delays[best], 's', 3)}"
     raise ValueError(f"--max-delay {with_prefix(spec.max_delay, 's')} cannot be met; {text}")
 
 
@@ -69,7 +69,8 @@ def _tried_flags(
     changes: dict[str, Any] = {"rejection": not spec.taps and math.ceil(spec.goal_db * 2 / 3)}
     changes["filter"] = spec.filter in ("hilbert", "masked", "fft") and "iir"
     changes["lowpass"] = min(2 * spec.lowpass_edges[0], 0.4 * spec.output_rate)
-    changes["transition"] = spec.transition and 2 * spec.transition
+    if spec.filter == "bandpass" and spec.band and spec.ratio <= 1:
+        changes["transition"] = min(rooms(spec, spec.output_rate).values()) * (not spec.lowpass)
     changes["block"] = spec.filter == "fft" and spec.block_samples // 2
     changes["clock"] = clock and 2 * clock
     for name, value in changes.items():

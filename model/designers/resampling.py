@@ -161,8 +161,8 @@ class Split:
     @property
     def is_possible(self) -> bool:
         mask = self.mask
-        if self.factor == 1:
-            return True
+        if mask.half_width >= 0.5 or self.factor == 1:
+            return mask.half_width < 0.5
         if max(map(abs, mask.band)) >= 1 or mask.droop(mask.passband()).min() < _DEEPEST_DROOP:
             return False
         return mask.cic_rejection_db >= self.job.goal_db + _CIC_ROOM_DB

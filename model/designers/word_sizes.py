@@ -4,6 +4,7 @@ import math
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 from ..common.words import signed_bits
 from ..core.roundings import ErrorGains, Link, error_gains
@@ -104,8 +105,7 @@ class Sizing:
                 shape |= {"lanes": takes.lanes, "channels": takes.channels}
                 shape |= {"peak": max(takes.field_peaks), "parts": takes.parts}
                 if ratio > 1:
-                    pace = {"follows_input": not job.is_up}
-                    stages.append(CicInterpolator(**shape, **last, **pace))
+                    stages.append(CicInterpolator(**shape, **last, follows_input=not job.is_up))
                 else:
                     stages.append(CicDecimator(**shape, cuts=self._cuts(at, takes)))
             takes = stages[-1].gives(takes)
@@ -122,13 +122,13 @@ class Sizing:
         ]
         return 0, *reversed(list(accumulate(limits, min)))
 
-    def _fir(self, takes: Stream, at: int, last: dict[str, object]) -> Resampler:
+    def _fir(self, takes: Stream, at: int, last: dict[str, Any]) -> Resampler:
         job = self._job
         taps, ratio = self._steps[at]
         assert taps
         later = self._steps[at + 1 :]
-        fields = last | {"interpolate": ratio.numerator, "decimate": ratio.denominator}
-        fields |= {"output": "each"}
+        fields: dict[str, Any] = {"output": "each", **last}
+        fields |= {"interpolate": ratio.numerator, "decimate": ratio.denominator}
         if not any(each for each, _ in later):
             fields["headroom_bits"] = job.headroom_bits
         kind = ShortFilter if 1 in ratio.as_integer_ratio() else FractionalFir

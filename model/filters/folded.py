@@ -276,7 +276,7 @@ class FoldedShiftAdd(Folded):
     @classmethod
     def suits(cls, stage: Resampler, clocks: int | None) -> bool:
         """A long filter, or one with many clocks to spare, is not worth pricing."""
-        pairs = np.count_nonzero(stage.taps) // 2
+        pairs = int(np.count_nonzero(stage.taps)) // 2
         is_fast = clocks is not None and clocks * stage.decimate <= 16 * stage.interpolate
         is_small = pairs <= (_MANY_PAIRS if is_fast else _FEW_PAIRS)
         return super().suits(stage, clocks) and (is_small or stage.has_lanes)

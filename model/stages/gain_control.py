@@ -57,7 +57,9 @@ class GainControl(PlainStage):
     @classmethod
     def of(cls, takes: Stream, seconds: float, **fields: object) -> Self:
         """One whose gain rises by 20 dB in `seconds`."""
-        codes = min(20 * CODES_PER_DB / (seconds * takes.rate), 20 * CODES_PER_DB)
+        if seconds * takes.rate < 1:
+            raise ValueError(f"--agc must last a sample or more, which is {1 / takes.rate:.3g} s")
+        codes = 20 * CODES_PER_DB / (seconds * takes.rate)
         fraction_bits = max(_FALL_BITS - math.frexp(codes)[1], FINE_BITS)
         shape = {"bits": takes.bits, "lanes": takes.lanes, "channels": takes.channels}
         shape |= {"level_fraction_bits": fraction_bits, "fall": round(codes * 2**fraction_bits)}

@@ -26,6 +26,7 @@ def heard(made, hertz):
         {"filter": "iir", "optimize": None},
         {"output_rate": 740},
         {"shift": -1750},
+        {"shift": -2100, "output_rate": 740},
     ],
 )
 def test_the_output_is_the_analytic_signal_of_what_is_at_the_pin(tmp_path, zone, more):

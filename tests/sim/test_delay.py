@@ -89,6 +89,11 @@ def test_a_time_is_read_in_any_unit(text):
     assert Spec(fs=1000, max_delay=text).max_delay == 0.04
 
 
+def test_a_shallow_goal_with_a_limit_designs():
+    fields = {"fs": "1M", "carrier": "230k", "band": "-10k:10k", "decimate": 10, "clock": "12M"}
+    assert delay_seconds(plan(design(Spec(**fields, rejection=24, max_delay="70us")))) <= 70e-6
+
+
 def test_linear_phase_is_kept_where_it_is_quick_enough():
     assert design(Spec(**DOWN, max_delay=5)).stages == design(Spec(**DOWN)).stages
 

@@ -134,6 +134,15 @@ def test_output_bits_hold_for_a_frequency_and_a_warning_says_where_it_saturates(
     assert any("beyond 500 Hz" in each for each in cautions(made))
 
 
+def test_a_low_pass_that_would_remove_i_and_q_gets_a_warning():
+    fields = SMALL | {"output": "iq+envelope", "lowpass": 400}
+    for shift, is_lost in ((None, True), (-2000, False)):
+        assert (
+            any("lie outside" in each for each in cautions(design(Spec(**fields, shift=shift))))
+            == is_lost
+        )
+
+
 CORES = {
     "fast": SMALL | {"agc": 0.01},
     "serial": SMALL | BUS | {"agc": 0.02, "output": "real", "clock": 40 * FS, "shift": 100},

@@ -147,6 +147,8 @@ def test_a_setting_may_have_a_unit(played):
     rows, result = played("in.npy", fields, writes=["tune=-1kHz@7", "angle=45deg"])
     assert result.writes == ("tune=-536870912@7", "angle=536870912@0")
     np.testing.assert_array_equal(rows, played("in.npy", fields, writes=result.writes)[0])
+    with pytest.raises(ValueError, match="within fs/2"):
+        played("in.npy", fields, writes=["tune=5kHz"])
     with pytest.raises(ValueError, match="whole number, or a value in deg or rad, not '1kHz'"):
         played("in.npy", fields, writes=["angle=1kHz"])
 

@@ -61,7 +61,9 @@ def _last_name(name: str) -> str:
     return name.rpartition(".")[2]
 
 
-def _signal(sizes: Mapping[str, int], name: str | None, unread: Sequence[str] = ()) -> str:
+def _signal(
+    sizes: Mapping[str, int], name: str | None, unread: Sequence[str] = (), hint: str = ""
+) -> str:
     """The array to play. A struct's name narrows the choice to its members."""
     members = members_of(name, sizes) if name else []
     signals = [key for key in members or sizes if sizes[key] > 1]
@@ -72,7 +74,7 @@ def _signal(sizes: Mapping[str, int], name: str | None, unread: Sequence[str] = 
         return str(name)
     if signals:
         wrong = f"{name} is not a series of samples; " if name in sizes else ""
-        fault = f"{wrong}choose one of its arrays with --array: {listed(signals)}"
+        fault = f"{wrong}choose one of its arrays with --array: {listed(signals)}{hint}"
     elif any(sizes.values()):
         fault = "it holds only single numbers, and no series of samples"
     else:
@@ -128,17 +130,21 @@ def _of_arrays(
 ) -> Recording:
     """The chosen array of a file that has several or, for a complex core, an I and a Q."""
     sizes = {key: array.size for key, array in arrays.items()}
-    names = (_iq_arrays(sizes, name) if is_complex else []) or [_signal(sizes, name, unread)]
+    hint = ", or an I and its Q as --array a,b" * is_complex
+    names = (_iq_arrays(sizes, name) if is_complex else []) or [_signal(sizes, name, unread, hint)]
     found, *others = map(opened, names)
     for q in others:
         i = found
         shapes = [np.squeeze(np.broadcast_to(0, arrays[key].shape)).shape for key in names]
-        if i.is_complex or q.is_complex or shapes[0] != shapes[1]:
-            raise ValueError(f"{listed(names)} are no I and Q, which are real and of one shape")
+        if i.is_complex or q.is_complex or shapes[0] != shapes[1] or i.full_scale != q.full_scale:
+            raise ValueError(
+                f"{listed(names)} are no I and Q, which are real, of one shape, and both whole "
+                "numbers or both not"
+            )
         found = Recording(
             partial(_side_by_side, i, q),
             i.channels,
-            i.full_scale or q.full_scale,
+            i.full_scale,
             words=f"the arrays {names[0]} and {names[1]}",
             is_complex=True,
         )

@@ -33,7 +33,7 @@ def _jumps(samples: np.ndarray) -> float:
 
 
 def _top_bit_changes(words: np.ndarray, bits: int) -> int:
-    return np.count_nonzero(np.diff(decoded(words, bits, TWOS_COMPLEMENT) < 0, axis=0))
+    return int(np.diff(decoded(words, bits, TWOS_COMPLEMENT) < 0, axis=0).sum())
 
 
 def likelier_coding(blocks: Iterable[np.ndarray], bits: int) -> str | None:
