@@ -3,7 +3,6 @@
 import base64
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
@@ -13,10 +12,9 @@ from ..gateware.output.templating import fill
 from ..model.common.units import Rows, with_prefix
 from ..model.core import drawing
 from ..model.core.design import Design, lone_filter, own_stages
+from ..model.core.step_response import step_response
 from ..model.filters.panel import Panel
 from ..model.reports.summary import describe
-from ..model.stages.gain_control import GainControl
-from ..model.stages.stage import first_of
 from ..model.store.results import StoredCore
 from ..sim.tone import Tone
 from .diagram import diagram
@@ -25,7 +23,7 @@ from .measure import Report
 
 def datasheet(core: StoredCore, report: Report, tone: Tone | None) -> str:
     plan = core.plan
-    in_time = [*_audio_panel(tone, plan.design), *_step_panel(plan.design)]
+    in_time = [*_audio_panel(tone, plan.design), *step_response(plan.design)]
     figure, axes = drawing.panels(2 + bool(in_time), 2, (10.5, 8.5 if in_time else 5.8))
     drawing.draw_design(plan.design, *axes[:3])
     _draw_tone(axes[3], tone, plan.design)
@@ -56,25 +54,6 @@ def _audio_panel(tone: Tone | None, design: Design) -> Iterator[Panel]:
         title = "The demodulated tone, less its mean"
         settings = {"title": title, "xlabel": "Cycles of the tone", "ylabel": found.unit}
         yield Panel({"": (cycles, audio)}, settings)
-
-
-def _step_panel(design: Design) -> Iterator[Panel]:
-    """Seconds of input would take the RTL too long, so this is the stage's bit-exact model."""
-    if not (stage := first_of(design.stages, GainControl)):
-        return
-    rate = design.streams[design.stages.index(stage)].rate
-    # Each point stands for several samples, and so falls as far as they would.
-    stride = math.ceil(stage.release_samples() / 1000)
-    stage = replace(stage, fall=stage.fall * stride, names=("i", "q"), channels=1, lanes=1)
-    weak = -10 - min(40, stage.range_db - 10)
-    played = np.repeat([weak, -10, *[weak] * 6], math.ceil(stage.release_samples() / 2))
-    wave = 10 ** (played / 20) * 2**stage.full_scale_log2 * np.exp(0.7j * np.arange(len(played)))
-    rows = stage.model().process(np.column_stack([wave.real, wave.imag]).round())
-    given = 20 * np.log10(np.maximum(np.hypot(*rows.T), 1) / 2 ** (stage.output_bits - 1))
-    time = np.arange(len(played)) * stride / rate
-    settings = {"title": "Step response of the gain control's model", "ylabel": "dB of full scale"}
-    settings["xlabel"] = "Samples" if design.spec.fs == 1 else "Seconds"
-    yield Panel({"input": (time, played), "output": (time, given)}, settings)
 
 
 def _tone_title(tone: Tone, design: Design) -> str:

@@ -160,7 +160,8 @@ def _lowpass_clashes(spec: Any) -> list[tuple[object, str]]:
          "filters a detector: give --output envelope, log-envelope, phase, frequency or polar"),
         (spec.ratio > 1, "cannot go with --interpolate, or any rate above --fs: give one change"),
         (spec.is_fractional and "phase" in field_names(spec.output),
-         "needs a whole ratio for a phase, whose turns must come out exactly: give --decimate"),
+         "needs a whole ratio for a phase, whose turns must come out exactly: give --decimate in "
+         "place of --output-rate"),
         (2 * spec.lowpass_edges[0] >= spec.output_rate,
          f"must be below half the output's rate of {spec.output_rate:.10g}: lower it, or give "
          + ("--fs" if spec.fs == 1 and spec.lowpass_edges[0] > 1 else "a smaller --decimate")),
@@ -181,7 +182,7 @@ def _finishing_clashes(spec: Any) -> list[tuple[object, str]]:
     return [
         *((given and has_lanes,
            f"--{flag} follows one sample of a channel per clock at most: lower the output's rate "
-           "until it needs no lanes")
+           "until it needs no --lanes")
           for flag, given in (("agc", spec.agc), ("highpass", spec.highpass))),
         (spec.agc and spec.output == "sidebands",
          "--agc follows one envelope, and --output sidebands has two: use --output real"),

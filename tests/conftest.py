@@ -10,8 +10,13 @@ os.environ.setdefault("HILBERTGEN_CACHE", str(Path(__file__).parents[1] / "build
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """One worker begins with Yosys's slow first start, and then the manual's long builds."""
+    slow = tuple(Path(__file__).with_name("slow.txt").read_text().splitlines())
+    for item in items:
+        if item.name.startswith(slow):
+            item.add_marker(pytest.mark.regress)
     items.sort(key=lambda i: ("boards" not in i.path.parts[-3:], i.path.name != "test_docs.py"))
 
 

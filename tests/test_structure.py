@@ -90,7 +90,7 @@ def test_only_their_own_files_and_the_tables_name_a_stage():
     assert (
         outside(
             named,
-            r"\w+/stages/.*|model/core/(recipe|design|conversion|roundings)"
+            r"\w+/stages/.*|model/core/(recipe|design|conversion|roundings|delay|step_response)"
             r"|model/(designers|filters)/.*|model/store/stage_(checks|json)|gateware/filters/transposed",
         )
         == []
@@ -104,10 +104,9 @@ def test_only_their_own_files_and_the_tables_name_a_kind_of_filter():
         for node in ast.walk(tree)
         if isinstance(node, ast.Constant) and node.value in ("bandpass", "iir", "fft")
     }
-    tables = "model/(spec|clashes|core/(recipe|leaks|conversion|roundings))"
-    tables += (
-        "|model/reports/(comparison|rivals)|model/(store/(stage_checks|versions)|common/legacy)"
-    )
+    tables = "model/(spec|clashes|core/(recipe|leaks|conversion|roundings|delay))"
+    tables += "|model/reports/(comparison|rivals|fitting)"
+    tables += "|model/(store/(stage_checks|versions)|common/legacy)"
     assert outside(named, rf"\w+/(filters|designers|formal)/.*|{tables}") == []
 
 

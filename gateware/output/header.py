@@ -47,14 +47,15 @@ def header(plan: Plan, mark: str) -> str:
 
     def row(label: str, text: str, width: int = 15) -> None:
         wrapper = textwrap.TextWrapper(94, break_on_hyphens=False, break_long_words=False)
-        wrapper.initial_indent = f"  {label + ' ':<{width}}"
+        wrapper.initial_indent = f"  {label + ' ' * bool(label):<{width}}"
         wrapper.subsequent_indent = " " * (width + 2)
         # No line may start with a directive's word, so it stays with the word before it.
         joined = re.sub(rf" (?={_DIRECTIVE})", "\N{NO-BREAK SPACE}", plain(text))
         lines.extend(line.replace("\N{NO-BREAK SPACE}", " ") for line in wrapper.wrap(joined))
 
     for label, text in describe(plan):
-        row(label, text)
+        if label != "Size":  # An estimate is no property of the Verilog.
+            row(label, text)
     lines += [
         "",
         "Ports (AXI4-Stream; signed fields are two's complement, extended to whole bytes)",

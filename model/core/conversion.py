@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
@@ -25,6 +26,15 @@ _NEAR_ALIASES, _FAR_ALIASES = 8, 40
 def linear_part(stages: Sequence[Stage], streams: Sequence[Stream]) -> int:
     """How many stages come before any detector."""
     return next((at for at, gives in enumerate(streams[1:]) if gives.is_detected), len(stages))
+
+
+def minimum_phase_reach(stages: Sequence[Stage], ratios: Sequence[Fraction]) -> float:
+    """How many input samples further back than twice their delay the minimum-phase FIRs reach."""
+    return sum(
+        ((len(stage.coefficients) - 1) / stage.interpolate - 2 * stage.group_delay) / ratio
+        for stage, ratio in zip(stages, ratios, strict=False)
+        if isinstance(stage, Resampler) and stage.is_minimum_phase
+    )
 
 
 def response_of(

@@ -17,10 +17,8 @@ from ..common.legacy import LegacyDesign
 from ..common.response import Band
 from ..common.words import Range, word_range
 from ..filters.filter import Filter
-from ..filters.fractional import FractionalFir
 from ..filters.panel import Panel
 from ..filters.path_filter import PathFilter
-from ..filters.resampler import Resampler
 from ..spec import Spec
 from ..stages.cic import Cic
 from ..stages.combine import Combine
@@ -32,7 +30,7 @@ from ..stages.shifter import Shifter
 from ..stages.stage import Stage, first_of
 from ..stages.stream import Field, Stream
 from . import recipe
-from .conversion import Conversion, linear_part, response_of
+from .conversion import Conversion, linear_part, minimum_phase_reach, response_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -228,12 +226,7 @@ class Design(LegacyDesign):
         longest = self.main_filter.memory_samples
         if lone_filter(self):
             return longest
-        # A minimum-phase FIR reaches further back than twice its delay.
-        further = sum(
-            ((len(stage.coefficients) - 1) / stage.interpolate - 2 * stage.group_delay) / ratio
-            for stage, ratio in zip(self.stages, self.ratios, strict=False)
-            if isinstance(stage, Resampler)
-        )
+        further = minimum_phase_reach(self.stages, self.ratios)
         return max(math.ceil(2 * self.group_delay + further) + 1, longest)
 
     # Widths and scales.
@@ -428,7 +421,9 @@ def ratio_steps(stages: Sequence[Stage]) -> list[Fraction]:
 
 def fraction_of(design: Design) -> Fraction:
     """The ratio of its fractional stage, or 1."""
-    return stage.ratio if (stage := first_of(design.stages, FractionalFir)) else Fraction(1)
+    return next(
+        (r for r in ratio_steps(design.stages) if 1 not in r.as_integer_ratio()), Fraction(1)
+    )
 
 
 def uneven_ratio(design: Design) -> Fraction:

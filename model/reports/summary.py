@@ -16,7 +16,6 @@ from ..core.leaks import aliasing, images
 from ..core.plan import Plan, pacing_of
 from ..core.registers import WRITE_CLOCKS, tap_patience
 from ..layout import demands
-from ..stages.shifter import TURN
 from ..stages.stream import Field
 
 _WIDEST_DMA = 1024
@@ -42,7 +41,9 @@ def _what_comes_out(design: Design) -> Rows:
     rows = [("Output", text + f", at {with_prefix(design.gives.rate, 'S/s')}" * (spec.fs != 1))]
     if spec.tunable:
         what, rate = ("shift", spec.high_rate) if spec.tunes_shift else ("carrier", spec.fs)
-        half, step = (format_frequency(float(f"{x:.5g}"), spec.fs) for x in (rate / 2, rate / TURN))
+        half, step = (
+            format_frequency(float(f"{x:.5g}"), spec.fs) for x in (rate / 2, rate / 2**32)
+        )
         rows.append(("Tuning", f"the {what} goes from -{half} to {half}, in steps of {step}"))
     return rows
 

@@ -83,7 +83,8 @@ class LogEnvelope(PlainStage, StageModel):
             return *before, own, *after
 
         fields = with_own(takes.fields, Field(LOGARITHM, self.log_bits, self.range_db / self.top))
-        return takes._replace(fields=fields, peaks=with_own(takes.field_peaks, self.top))
+        peaks = with_own(takes.field_peaks, self.top) if fields[1:] else takes.peaks
+        return takes._replace(fields=fields, peaks=peaks)
 
     def parted(self, words: Any) -> tuple[Any, Any, Any]:
         """The words before those that it measures, those, and the rest."""

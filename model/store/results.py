@@ -34,7 +34,9 @@ class StoredCore(NamedTuple):
         """What a record must hold to be about this core."""
         # A new version of hilbertgen must not outdate the results of a core that it only reads.
         stored = plan_to_json(self.plan) | {"rejection_db": None, "generator": _FIRST_GENERATOR}
-        del stored["inputs"]  # It follows from the rest, and format 1 records were made without it.
+        # These change no result, and earlier releases made their records without them.
+        for key in ("inputs", "delay_seconds", "board_clock"):
+            stored.pop(key, None)
         description = json.dumps(stored)
         return {
             "core": self.plan.name,

@@ -4,6 +4,7 @@ import dataclasses
 import logging.handlers
 import re
 import tempfile
+from contextlib import suppress
 from random import Random
 
 import pytest
@@ -199,6 +200,21 @@ def measuring(fields, sometimes):
     return fields
 
 
+def finishing(seed):
+    """A draw with some more flags, where those suit it. The draw itself stays as it was."""
+    fields, rng = draw(seed), Random(-seed)
+    rate = 1000 * fields.get("interpolate", 1) / fields.get("decimate", 1)
+    extras = [{"agc": 90 / rate}, {"highpass": rate / 300}, {"max_delay": 1e4}]
+    extras += [{"output": f"iq+{fields.get('output')}"}]
+    if "carrier" in fields:
+        extras += [{"decimate": 1, "output_rate": round(1.21 * rate) % 1000}] * 3
+    for extra in rng.sample(extras, 2) if seed not in QUICK else ():
+        with suppress(ValueError):
+            if rng.random() < 0.4 and Spec(**fields | extra):
+                fields |= extra
+    return fields
+
+
 SEEDS = range(145)
 CONVERTERS = {*range(120, 145), *range(228, 235)}
 # Seed 0 is a serial DFT in VHDL, which takes GHDL minutes.
@@ -206,7 +222,7 @@ QUICK = (1, 2, 3, 72, 123, 132, 142)
 
 
 def test_the_draws_use_every_flag():
-    drawn = {flag for seed in SEEDS for flag in draw(seed)}
+    drawn = {flag for seed in SEEDS for flag in finishing(seed)}
     assert drawn == {field.name for field in dataclasses.fields(Spec)}
 
 
@@ -280,7 +296,7 @@ def mended(folder, fields):
     [pytest.param(seed, marks=() if seed in QUICK else pytest.mark.regress) for seed in SEEDS],
 )
 def test_a_random_specification(tmp_path, seed):
-    fields = mended(tmp_path, draw(seed))
+    fields = mended(tmp_path, finishing(seed))
     assert verify(tmp_path, seed=seed).failures == [], fields
     check_c_model(tmp_path, seed)
     if fields.get("language") == "vhdl":

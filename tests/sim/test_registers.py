@@ -119,7 +119,7 @@ def test_a_recording_is_retuned_as_it_plays(cli, tmp_path, control):
     for engine in ("model", "rtl"):
         assert "was not set" in cli(f"run out in.npy -o o.npy --engine {engine} {writes}").err
         np.testing.assert_array_equal(np.load("o.npy"), np.concatenate(wanted))
-    for write, cause in (("gain=1", "no setting 'gain'"), ("tune=1.5", "whole numbers")):
+    for write, cause in (("gain=1", "no setting 'gain'"), ("tune=1.5", "whole number")):
         with pytest.raises(ValueError, match=cause):
             run("out", "in.npy", "o.npy", writes=[write])
 

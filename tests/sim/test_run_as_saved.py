@@ -135,6 +135,11 @@ def test_a_first_sample_of_0_gets_no_warning(played):
     assert played(write("a.txt", "0\n" + "\n".join(map(str, WAVE))))[1].warnings == ()
 
 
+def test_a_first_row_that_counts_the_columns_may_be_pandas_header(played):
+    file = write("a.csv", "0,1\n" + "".join(f"{x},{-x}\n" for x in WAVE))
+    assert "header that pandas writes" in played(file, channel=1)[1].warnings[0]
+
+
 def test_the_hint_for_a_raw_file_suits_an_iq_core(played):
     WAVE.astype("<i2").tofile("a.dat")
     with pytest.raises(ValueError, match="such as cs16le"):

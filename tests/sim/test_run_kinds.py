@@ -147,7 +147,16 @@ def test_the_tones_image_is_that_of_the_taps(tmp_path, fields):
     assert tone.levels.max() == pytest.approx(20 * np.log10(0.9), abs=0.2)
 
 
-def test_the_tone_of_a_log_envelope_is_at_its_level(tmp_path):
-    generated(tmp_path, **AUDIO, output="log-envelope")
-    tone = measure_tone(open_core(tmp_path))
-    assert tone.levels.max() == pytest.approx(20 * np.log10(0.9), abs=0.3)
+@pytest.mark.parametrize(
+    ("output", "swing"), [("log-envelope", 0.3), ("frequency", None), ("phase", 1)]
+)
+def test_a_detector_is_played_a_modulated_tone_and_gives_it_back(tmp_path, output, swing):
+    low, high = generated(tmp_path, **AUDIO, output=output).design.band
+    found = measure_tone(open_core(tmp_path)).demodulated
+    assert 2**0.5 * found.audio.std() == pytest.approx(swing or 0.375 * (high - low), rel=0.03)
+    assert found.distortion < 0.02
+
+
+def test_the_distortion_of_a_clipped_frequency_is_shown(tmp_path):
+    generated(tmp_path, **AUDIO, output="iq+frequency", output_bits=15)
+    assert measure_tone(open_core(tmp_path)).demodulated.distortion > 0.2

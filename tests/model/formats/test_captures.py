@@ -133,7 +133,6 @@ def test_a_refusal_names_the_cause(feed, content, options, message):
 WARNED = {
     "--when top/tvalid": HALF_VALID,
     "new window at line 19": ila({ADC: HEX}, "HEX", window=16),
-    "header that pandas writes": table("0\n", REALS),
     "column 3 looks like hex": table("n,v,adc\n", range(40), REALS, ["fe4a"] * 40),
     "column 2 (Zeit) only rises": table("v,Zeit\n", REALS, TIMES),
 }
