@@ -12,6 +12,7 @@ from .common.outputs import LOGARITHM, field_names
 from .common.units import exact_ratio
 
 _WIDEST_AGC_DB = 120
+_SMALL_FACTORS = math.factorial(MAX_SMALLER_TERM)
 ONE_FILTER_RATIO = 64
 """A larger change of rate takes a converter, which has several filters."""
 _OF_TAPS = ("stretch", "reload", "taps", "coeffs", "method", "window", "lanes", "arch shift-add")
@@ -37,6 +38,14 @@ def _is_within_limits(ratio: Fraction) -> bool:
     return smaller <= MAX_SMALLER_TERM and larger <= MAX_RATIO
 
 
+def _has_small_factors(ratio: Fraction) -> bool:
+    """A large prime would all fall to one filter, which could not hold its taps."""
+    rest = ratio.numerator
+    while (common := math.gcd(rest, _SMALL_FACTORS)) > 1:
+        rest //= common
+    return rest == 1
+
+
 def near_rates(spec: Any, ratio: Fraction) -> Iterator[dict[str, Any]]:
     """Flags for rates near this ratio, the nearest first. Later ones have simpler ratios."""
     is_up = ratio > 1
@@ -45,7 +54,8 @@ def near_rates(spec: Any, ratio: Fraction) -> Iterator[dict[str, Any]]:
     near = {Fraction(way(larger * n), n) for n in terms for way in (math.floor, math.ceil)}
     # A rounder number has small factors, which a CIC and a FIR can share.
     near |= {Fraction(round(round(larger), -digits) or 1) for digits in range(1, 7)}
-    for each in sorted(near, key=lambda each: abs(each - larger)):
+    near -= {Fraction(1)} if spec.carrier is None else set()
+    for each in filter(_has_small_factors, sorted(near, key=lambda each: abs(each - larger))):
         rate = float(Fraction(repr(spec.fs)) * (each if is_up else 1 / each))
         if exact_ratio(rate, spec.fs) in (each, 1 / each) and _is_within_limits(each):
             yield {"output_rate": rate}

@@ -10,7 +10,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 from ..chip import Chip, worth
-from ..clashes import fast_lanes
+from ..clashes import fast_lanes, near_rates, rate_flags
 from ..common.response import TWICE_DB
 from ..common.units import format_frequency
 from ..common.words import whole_bytes
@@ -43,7 +43,7 @@ from .variants import cheapest
 from .word_sizes import Sizing
 
 _SPUR_ROOM_DB = 3  # A spur may fall on something that the filters let through.
-_SPLITS_PRICED, _LATE_TRIES = 10, 4
+_SPLITS_PRICED, _LATE_TRIES, _RATES_TRIED = 10, 4, 40
 _WIDEST_INNER_WORD = 60
 _CLEARLY_SMALLER = 0.93
 Builder = Callable[[Sizing, Sequence[str]], Chain]
@@ -298,11 +298,23 @@ def _transition(spec: Spec, output_rate: float) -> float:
     return spec.transition or min(*room.values(), (high - low) / 2)
 
 
+def _rate_within_reach(spec: Spec) -> dict[str, Any] | None:
+    """The flag of a nearby rate for which some form's FIR is short enough, if there is one."""
+    for flags in islice(near_rates(spec, spec.ratio), _RATES_TRIED):
+        with suppress(ValueError):
+            other = replace(spec, **{"output_rate": None, "decimate": 1, "interpolate": 1} | flags)
+            jobs = with_ratio(conversion_job(other), other.ratio)
+            lengths = (split.compensator.likely_length for job in jobs for split in job.splits())
+            if other.ratio != spec.ratio and any(2 * length < MOST_TAPS for length in lengths):
+                return flags
+    return None
+
+
 def out_of_reach(spec: Spec, job: Resampling, ratio: Fraction) -> str:
     whole = max(ratio.as_integer_ratio())
     ways = ["lower --rejection", "leave more room beside --band"]
-    if whole % 2 and whole > 4 and not spec.is_fractional:
-        ways.append(f"give a ratio with small factors, such as {whole - whole % 4}")
+    if whole > 4 and not spec.lowpass and (near := _rate_within_reach(spec)):
+        ways.append(f"give a ratio with small factors, as {rate_flags(near)} has")
     if spec.lowpass:
         ways[1] = "raise --lowpass"
     elif ratio <= 1 and not spec.is_fractional:

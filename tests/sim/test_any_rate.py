@@ -1,5 +1,6 @@
 """`--output-rate`: fractions and vast ratios, against mathematics and through the real tools."""
 
+import json
 import re
 import shlex
 from fractions import Fraction
@@ -15,6 +16,7 @@ from hilbertgen.sim import run, verify
 from hilbertgen.sim.rtl import Rtl
 from scipy.io import wavfile
 from support import fractional_converter, generated, noise, run_bench
+from tracing import traced
 
 SMALL = {"fs": 1000, "complex_input": True, "band": (-100, 150), "rejection": 50}
 
@@ -142,3 +144,31 @@ def test_a_lock_in_measures_a_twentieth_of_an_lsb_as_floating_point_does(tmp_pat
     spread = np.sqrt(13 / 12 * (abs(made.frequency_response(1e6 + hertz)) ** 2).sum() / 125e6)
     assert abs(out).mean() == pytest.approx(0.05, rel=0.04)
     assert 0.6 * spread < out.std() < 1.3 * spread
+
+
+@pytest.mark.parametrize("rate", [1300, 12500])
+def test_an_up_converter_at_its_clock_gives_an_output_in_every_clock(tmp_path, rate):
+    generated(tmp_path, fs=1000, band=(100, 300), rejection=40, output_rate=rate, clock=rate)
+    trace, rows = traced(tmp_path, json.loads((tmp_path / "hilbert.json").read_text()), noise(48))
+    assert len(rows) >= 48 * rate / 1000 and set(np.diff(trace["output_clocks"])) == {1}
+
+
+@pytest.mark.regress
+def test_a_receiver_for_a_codec_equals_floating_point_and_does_not_drift(tmp_path):
+    fields = {"fs": "125M", "input_bits": 14, "carrier": "7.1M", "tunable": True, "rejection": 70}
+    fields |= {"band": "300:3000", "output_rate": "48k", "output": "real"}
+    made = generated(tmp_path, **fields, board="redpitaya_125_14").design
+    samples = np.round(8000 * np.cos(2 * np.pi * 7.101e6 / 125e6 * np.arange(2_500_000)))
+    rtl = Rtl.of(open_core(tmp_path))
+    rows = np.r_[rtl.process(samples.astype(int)), rtl.finish()]
+    assert len(rows) == 960 and made.outputs_for(125_000_000) == 48_000
+    assert rms(errors(made, samples, rows)) < 0.5 + 8000 / made.outputs[0].scale * 10**-3.5
+
+
+def test_a_ratio_that_no_filter_can_hold_is_refused_with_one_that_designs():
+    fields = {"fs": 1000003, "carrier": 1e5, "band": (-100, 100), "rejection": 40}
+    with pytest.raises(ValueError, match="small factors") as refusal:
+        design(Spec(**fields, output_rate=1000))
+    flag, value = re.search(r"as --(\S+) (\S+) has", str(refusal.value)).groups()
+    made = design(Spec(**fields, **{flag.replace("-", "_"): value}))
+    assert made.spec.output_rate == pytest.approx(1000, rel=0.001)
