@@ -4,7 +4,8 @@ The first axis holds each word's limbs, the lowest first. The top limb is signed
 bits. The others leave room for the carries of a long sum.
 """
 
-from typing import Any
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -45,5 +46,5 @@ def joined(words: np.ndarray, low: int, top: int) -> np.ndarray:
     """Bits `low` to `top - 1` of each word, as a signed integer."""
     words = words if top - low < 63 else words.astype(object)
     shifts = [at * _BITS - low for at in range(len(words))]
-    parts: list[Any] = [w << n if n > 0 else w >> -n for w, n in zip(words, shifts, strict=True)]
-    return wrapped_to(sum(parts[1:], parts[0]), top - low)
+    parts = [w << n if n > 0 else w >> -n for w, n in zip(words, shifts, strict=True)]
+    return wrapped_to(reduce(add, parts), top - low)

@@ -92,8 +92,8 @@ class Sizing:
                     2.0 ** self._coarsest_bits(gain, self._shares[at + 1]),
                     "half-even",
                 )
-            last = {"fraction_bits": round(math.log2(takes.fields[0].scale / scale))}
-            last |= {"rounding": rounding}
+            last: dict[str, Any] = {"rounding": rounding}
+            last |= {"fraction_bits": round(math.log2(takes.fields[0].scale / scale))}
             if taps:
                 fir = self._fir(takes, at, last)
                 if not fir.is_fractional and (earlier := adjoining_firs(stages)):
@@ -101,7 +101,10 @@ class Sizing:
                 skips_silence = not at and fir.decimate % 2 == 0 and not fir.is_fractional
                 stages.append(fir.changed(silent_fields=silent_fields) if skips_silence else fir)
             else:
-                shape = {"factor": max(ratio.as_integer_ratio()), "order": self.split.order}
+                shape: dict[str, Any] = {
+                    "factor": max(ratio.as_integer_ratio()),
+                    "order": self.split.order,
+                }
                 shape |= {"lanes": takes.lanes, "channels": takes.channels}
                 shape |= {"peak": max(takes.field_peaks), "parts": takes.parts}
                 if ratio > 1:
