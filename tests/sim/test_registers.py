@@ -76,6 +76,7 @@ def test_a_lost_reset_a_hang_or_a_tap_with_no_strobe_is_found(tmp_path, old, new
     "fields",
     [
         {"tunable": True},
+        pytest.param({"agc": 50}, marks=slow),
         pytest.param({"reload": True}, marks=slow),
         pytest.param({"reload": True, "packets": "align"}, marks=slow),
         pytest.param({"reload": True, "arch": "serial", "backpressure": False}, marks=slow),

@@ -12,7 +12,7 @@ from hilbertgen.model import Model, compute
 from hilbertgen.model.core.tdata import hex_lines, input_words, output_words
 from litex.build.generic_platform import GenericPlatform
 from litex.soc.interconnect import csr_bus
-from migen import Module
+from migen import Cat, If, Module, Mux, Signal
 from migen.fhdl import verilog
 from support import SEVEN, SMALL, generated, noise
 
@@ -154,6 +154,34 @@ def test_a_litex_design_streams_samples_and_loses_no_setting(
     wanted = output_words(plan.design, np.r_[before, model.process(noise(100)[50:], last=True)])
     assert words == hex_lines(wanted, plan.m_tdata_bits).split()
     assert firsts == ["1", *"0" * 49] * 2
+
+
+def test_a_litex_design_shows_each_channels_gain(tmp_path):
+    made = generated(tmp_path, **SMALL, agc=5000, channels=2, control="axi-lite").design
+    platform = GenericPlatform("part", [], name="board")
+    top, gains = Module(), Signal(18, name="gains")
+    top.submodules.core = core = litex_core(tmp_path, platform)
+    is_loud = Signal()
+    top.sync += If(core.sink.ready, is_loud.eq(~is_loud))
+    top.comb += [core.sink.valid.eq(1), core.source.ready.eq(1)]
+    top.comb += [core.sink.data.eq(Mux(is_loud, 9000, 100))]
+    top.comb += gains.eq(Cat(core.gain0.status, core.gain1.status))
+    verilog.convert(top, {gains}, name="top").write(str(tmp_path / "top.v"))
+    (tmp_path / "bench.v").write_text(
+        "module bench; reg clk = 0, rst = 1; wire [17:0] gains; always #1 clk = !clk;\n"
+        "top top(.gains(gains), .sys_clk(clk), .sys_rst(rst));\n"
+        'initial begin #8 rst = 0; #400 $display("%0d", gains); $finish; end endmodule\n'
+    )
+    sources = [source[0] for source in platform.sources]
+    subprocess.run(
+        ["iverilog", "-o", "sim", "bench.v", "top.v", *sources], cwd=tmp_path, check=True
+    )
+    shown = subprocess.run(["vvp", "-n", "sim"], cwd=tmp_path, capture_output=True, text=True)
+    model = Model(made)
+    model.process([100, 9000] * 90)
+    found = divmod(int(shown.stdout.split()[0]), 512)[::-1]
+    assert found == pytest.approx([model.read("gain0"), model.read("gain1")], abs=1)
+    assert found[0] > found[1] + 30
 
 
 def test_one_soc_holds_several_cores_of_one_name(tmp_path):
