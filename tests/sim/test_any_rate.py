@@ -43,17 +43,19 @@ def test_a_tone_leaves_at_its_own_frequency_size_and_time_with_nothing_beside_it
     made = drawn(seed)
     spec = made.spec
     assert made.outputs_for(int(5040 * spec.fs)) == 5040 * spec.output_rate
+    # Images lie close to the tone, so it takes many input samples to tell them from it.
+    count = int(300 * max(spec.ratio, 1))
     size = 0.9 * made.input_range[1]
     for hertz in np.linspace(*spec.kept_band, 5):
         cycles = (hertz + (spec.carrier or 0)) / spec.fs
-        samples = tone(made, size, cycles, 300)
+        samples = tone(made, size, cycles, count)
         out = compute(made, samples) @ [1, 1j] * made.outputs[0].scale
         times = np.arange(len(out)) / float(spec.ratio) - made.group_delay
-        wanted = np.exp(2j * np.pi * (hertz / spec.fs * times + 0.05))[-300:]
-        gain = np.mean(out[-300:] / wanted) / size
+        wanted = np.exp(2j * np.pi * (hertz / spec.fs * times + 0.05))[-count:]
+        gain = np.mean(out[-count:] / wanted) / size
         assert abs(gain - 1) < 0.0116 + 0.5 / size
         # The input and the output are both rounded.
-        rest = out[-300:] - gain * size * wanted
+        rest = out[-count:] - gain * size * wanted
         assert rms(abs(rest)) < 1.5 * size * 10 ** (-spec.goal_db / 20) + 0.9
         response = made.frequency_response(cycles * spec.fs) * spec.input_parts / 2
         assert abs(response) == pytest.approx(abs(gain), abs=0.002 + 0.5 / size)
