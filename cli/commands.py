@@ -14,7 +14,7 @@ from ..model.core.design import Design, own_stages
 from ..model.core.plan import Plan
 from ..model.formats.taps.write import export_taps
 from ..model.reports.summary import describe, describe_design
-from ..model.spec import Spec
+from ..model.spec import Spec, has_goal
 from ..model.stages.own import OwnStage, guarded
 from ..model.store.core_json import design_to_json, find_core, load_plan, plan_to_json
 from ..model.store.spec_files import Request, is_core, merged, read_request, spec_of, stored_fields
@@ -100,7 +100,7 @@ def _advice(request: Request, made: Design | Plan) -> tuple[Rows, dict[str, Any]
         with suppress(ValueError):
             if isinstance(made, Plan):
                 hints = cheaper_filters(made, chip) + faster_clocks(made, chip)
-            elif not request.taps and request.coeffs is None:
+            elif has_goal(request):
                 hints = cheaper_filters(sketch(made, chip, hasty=True), chip)
     elif isinstance(request, Plan) and isinstance(made, Plan):
         # It was not planned again. Its board may be a platform file, which only a flag may load.

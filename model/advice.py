@@ -12,7 +12,7 @@ from .core.plan import Plan
 from .filters.architecture import MORE_LANES
 from .filters.kinds import ARCHITECTURES
 from .layout import clock_rate, estimate_of, lay_out, shortfalls
-from .spec import MAX_LANES, Spec
+from .spec import MAX_LANES, Spec, has_goal
 
 # How far a good result can beat `clock_rate`, which is cautious and knows only Lattice's fabrics.
 _HEADROOM = 1.5
@@ -28,12 +28,11 @@ def lanes_for(spec: Spec, clock: float) -> int | None:
     return next((lanes for lanes in enough if spec.accepts(lanes=lanes)), None)
 
 
-def advice(plan: Plan, chip: Chip | None) -> str:
-    """What would make a core that is too big fit."""
+def faster_clock_to_fit(plan: Plan, chip: Chip | None) -> str:
+    """A sentence that names a clock and an architecture with which the core fits; else empty."""
     design = plan.design
-    spec = plan.design.spec
-    built = plan.main_architecture
-    stage = built.stage
+    spec = design.spec
+    stage = plan.main_architecture.stage
     has_rivals = chip and spec.has_rate and lone_filter(design)
     for rival in ARCHITECTURES[type(stage)] if has_rivals else ():
         for clocks in rival.cheaper_spacings(stage, chip or ANY_CHIP):
@@ -42,10 +41,23 @@ def advice(plan: Plan, chip: Chip | None) -> str:
             is_within_reach = clock < clock_rate(design, 2, chip or ANY_CHIP)
             if is_within_reach and spec.accepts(arch=rival.name) and not shortfalls(option, chip):
                 return f"--arch {rival.name} --clock {at_least(clock, '')} is estimated to fit."
-    ways = _accepted(spec, built.ways_to_shrink())
+    return ""
+
+
+def advice(plan: Plan, chip: Chip | None) -> str:
+    """What would make a core that is too big fit."""
+    if cure := faster_clock_to_fit(plan, chip):
+        return cure
+    design = plan.design
+    spec = design.spec
+    ways = _accepted(spec, plan.main_architecture.ways_to_shrink())
     if "--arch shift-add" in ways and shortfalls(lay_out(design, "shift-add", chip, 0), chip):
         ways.remove("--arch shift-add")
-    ways += ["a lower --rejection", "a band further from 0 and fs/2", "fewer --input-bits"]
+    if has_goal(spec):
+        ways += ["a lower --rejection", "a band further from 0 and fs/2"]
+    else:
+        ways.append("fewer taps")
+    ways.append("fewer --input-bits")
     ways += [f"fewer --{flag}" for flag in ("lanes", "channels") if getattr(spec, flag) > 1]
     return f"Try {', '.join(ways)}, or a larger part."
 

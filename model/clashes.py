@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from .common.limits import MAX_LANES, MAX_RATIO, MAX_SMALLER_TERM
+from .common.options import typed_flags
 from .common.outputs import LOGARITHM, field_names
 from .common.units import exact_ratio
 
@@ -64,14 +65,9 @@ def near_rates(spec: Any, ratio: Fraction) -> Iterator[dict[str, Any]]:
             yield {"interpolate" if is_up else "decimate": int(each)}
 
 
-def rate_flags(flags: dict[str, Any]) -> str:
-    ((name, value),) = flags.items()
-    return f"--{name.replace('_', '-')} {value!r}".removesuffix(".0")
-
-
 def check_ratio(spec: Any, ratio: Fraction) -> None:
     if not _is_within_limits(ratio):
-        ways = " or ".join(map(rate_flags, islice(near_rates(spec, ratio), 2)))
+        ways = " or ".join(map(typed_flags, islice(near_rates(spec, ratio), 2)))
         raise ValueError(
             f"--output-rate is {ratio} of --fs. The smaller of those numbers goes to "
             f"{MAX_SMALLER_TERM}, and the larger to {MAX_RATIO}: the nearest are {ways}"

@@ -482,6 +482,11 @@ class Spec(LegacySpec):
         return words
 
 
+def has_goal(spec: Spec) -> bool:
+    """Whether the taps follow from a goal in dB, and not from `taps` or `coeffs`."""
+    return not spec.taps and spec.coeffs is None
+
+
 def spec_fields(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Turn keys spelt as flags are (`input-bits`, `no-backpressure`) into `Spec` arguments."""
     known = [field.name for field in dataclasses.fields(Spec)]

@@ -5,7 +5,7 @@ import functools
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
@@ -45,6 +45,11 @@ def suggests_fields(cls: type[_T]) -> type[_T]:
 
 def flag_name(field: str) -> str:
     return "--" + field.replace("_", "-")
+
+
+def typed_flags(flags: Mapping[str, object]) -> str:
+    """Flags with their values, as a user would type them. A number keeps all its digits."""
+    return " ".join(f"{flag_name(key)} {value}".removesuffix(".0") for key, value in flags.items())
 
 
 def whole(low: int, high: int, *words: str) -> Reader:

@@ -12,7 +12,7 @@ from ..core.design import Design, without_own_stages
 from ..core.leaks import alias_db, mirror_db
 from ..core.roundings import inner_error
 from ..filters.bandpass import PASSBAND_RIPPLE_DB, BandpassFilter
-from ..spec import Spec
+from ..spec import Spec, has_goal
 from ..stages.stage import first_of
 from .converter import rooms
 from .lowpass import fastest_rotation
@@ -60,7 +60,7 @@ def _band_pass(design: Design) -> Iterator[str]:
             "--tunable moves the output, but the band does not follow the tuning: the band-pass "
             "comes first, and always keeps the same frequencies of the input."
         )
-    has_own_goals = not spec.taps and spec.coeffs is None
+    has_own_goals = has_goal(spec)
     if has_own_goals and only.band and only.ripple_db > 1.01 * PASSBAND_RIPPLE_DB:
         yield f"The gain strays by {only.ripple_db:.2f} dB in the band: design the core again."
     if spec.transition and spec.sampled_band and only.decimate > 1:

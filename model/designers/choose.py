@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from ..chip import Chip, worth
 from ..clashes import converter_obstacles
 from ..common.errors import OutOfReach
+from ..common.options import typed_flags
 from ..common.progress import step
 from ..common.units import rounded_down
 from ..core.design import Design, follows_from_flags, remade
@@ -79,8 +80,7 @@ def _reachable(spec: Spec, chip: Chip | None, error: OutOfReach) -> str:
             goals["rejection"] = min(goals["rejection"], math.floor(min(error.reached.values())))
         with suppress(ValueError):
             design_quietly(replace(spec, **goals, **quick), chip)
-            flags = " ".join(f"--{flag} {level:g}" for flag, level in goals.items())
-            return f", or give {flags}, which is within reach"
+            return f", or give {typed_flags(goals)}, which is within reach"
     return ""
 
 

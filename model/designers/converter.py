@@ -10,7 +10,8 @@ from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 from ..chip import Chip, worth
-from ..clashes import fast_lanes, near_rates, rate_flags
+from ..clashes import fast_lanes, near_rates
+from ..common.options import typed_flags
 from ..common.response import TWICE_DB
 from ..common.units import format_frequency
 from ..common.words import whole_bytes
@@ -314,7 +315,7 @@ def out_of_reach(spec: Spec, job: Resampling, ratio: Fraction) -> str:
     whole = max(ratio.as_integer_ratio())
     ways = ["lower --rejection", "leave more room beside --band"]
     if whole > 4 and not spec.lowpass and (near := _rate_within_reach(spec)):
-        ways.append(f"give a ratio with small factors, as {rate_flags(near)} has")
+        ways.append(f"give a ratio with small factors, as {typed_flags(near)} has")
     if spec.lowpass:
         ways[1] = "raise --lowpass"
     elif ratio <= 1 and not spec.is_fractional:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..chip import Chip
 from ..clashes import converter_obstacles
-from ..common.options import flag_name
+from ..common.options import typed_flags
 from ..common.units import at_least, with_prefix
 from ..core.delay import delay_seconds
 from ..core.design import Design
@@ -16,6 +16,7 @@ from ..layout import known_clock
 from ..planner import sketch
 from ..spec import Spec
 from .converter import NO_HASTE, Haste, rooms
+from .pricing import unsearched
 
 Designer = Callable[[Spec, Chip | None, Haste], Design]
 _WORTH_NAMING = 0.97
@@ -76,9 +77,7 @@ def _tried_flags(
     for name, value in changes.items():
         with suppress(ValueError):
             if value:
-                other = replace(spec, **{name: value})
-                # The search for the taps is slow, and changes their number little.
-                other = replace(other, optimize="none") if other.accepts(optimize="none") else other
+                other = unsearched(replace(spec, **{name: value}))
                 made = designer(other, chip, list(_hastes(other))[-1])
                 shown = value if isinstance(value, str) else f"{value:.10g}"
-                yield f"{flag_name(name)} {shown}", _delay(made, chip)
+                yield typed_flags({name: shown}), _delay(made, chip)

@@ -1,6 +1,7 @@
 """Search a family of filters for the integers whose hardware the planner prices lowest."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..chip import ANY_CHIP, Chip, worth
 from ..core.design import Design
@@ -18,6 +19,11 @@ def aim_of(spec: Spec) -> str:
     """`--optimize`, or its default. A search would undo what a window or least squares is for."""
     minimax = spec.design_method in ("equiripple", "half-band")
     return spec.optimize or (("rejection" if spec.taps else "area") if minimax else "none")
+
+
+def unsearched(spec: Spec) -> Spec:
+    """For a quick trial, the taps are only rounded. A search would make the core no larger."""
+    return replace(spec, optimize="none") if spec.accepts(optimize="none") else spec
 
 
 def lengths_to_try(family: Family, pairs: int, effort: int) -> list[int]:

@@ -1,6 +1,7 @@
 """Whether a stored design's integers still serve when other flags are given with it."""
 
 import math
+from typing import Any
 
 from ..clashes import fast_lanes
 from ..core.design import Design, follows_from_flags
@@ -44,3 +45,15 @@ def still_serves(design: Design, spec: Spec, changed: set[str]) -> bool:
         is_same = all(getattr(spec, key) == getattr(old, key) for key in _OF_CUT_ADDERS)
         return is_same and spec.arch in ("auto", "shift-add")
     return True
+
+
+def imported_taps(made: Design) -> dict[str, Any]:
+    """The flags that import this design's integers again. Their file may have gone or changed."""
+    if made.spec.coeffs is None:
+        return {}
+    i, q = made.filters[0].exported_taps()
+    taps = [-tap if made.spec.sampled_sideband == "lower" else tap for tap in q]
+    if i:
+        taps = list(map(complex, i, taps))
+    as_given = {"i_coeffs": None, "insert_zeros": False}
+    return {"coeffs": tuple(taps), "coeff_shift": made.coefficient_shift, **as_given}

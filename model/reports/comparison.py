@@ -21,7 +21,7 @@ from ..designers.resampling import Split
 from ..filters.masked import MaskedFilter
 from ..formats.recordings.input_codes import Feed
 from ..planner import sketch
-from ..spec import MAX_TAPS, Spec
+from ..spec import MAX_TAPS, Spec, has_goal
 from ..stages.stage import first_of
 from .rivals import why_only_bandpass
 
@@ -110,7 +110,7 @@ def compare(
 ) -> Comparison:
     """Design each method for the band and the goal. `reading` is as for `run`."""
     spec.required_band()
-    if spec.taps or spec.coeffs is not None:
+    if not has_goal(spec):
         raise ValueError("compare takes a goal in dB, not --taps or --coeffs")
     if spec.needs_chain:
         return _of_converter(spec, recording)

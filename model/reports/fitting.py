@@ -4,18 +4,22 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache, reduce
 from typing import Any
 
-from ..advice import advice
+from ..advice import advice, faster_clock_to_fit
 from ..chip import Chip, worth
 from ..clashes import ONE_FILTER_RATIO
-from ..common.options import flag_name
+from ..common.options import typed_flags
 from ..common.progress import step
+from ..core.design import Design, own_stages
 from ..core.plan import Plan
 from ..designers.choose import design_quietly
+from ..designers.pricing import unsearched
+from ..designers.reuse import imported_taps
 from ..layout import is_estimated_to_fit
 from ..planner import sketch
-from ..spec import Spec
+from ..spec import Spec, has_goal
 from .summary import size_text
 
 _ROOM = 2.5  # A rate of this many times the band leaves room for a transition and a detector.
@@ -40,7 +44,7 @@ def _decimation(spec: Spec) -> dict[str, Any]:
 
 def _changes(spec: Spec) -> Iterator[dict[str, Any]]:
     yield _decimation(spec)
-    if not spec.taps and spec.coeffs is None:
+    if has_goal(spec):
         yield {"rejection": math.ceil(spec.goal_db * 0.75)}
         yield {"filter": "masked"} if spec.filter == "hilbert" else {}
     yield {"arch": "auto"} if spec.arch != "auto" else {}
@@ -52,14 +56,17 @@ def _changes(spec: Spec) -> Iterator[dict[str, Any]]:
     )
 
 
-def _rivals(plan: Plan, chip: Chip | None) -> Iterator[tuple[dict[str, Any], Plan]]:
-    spec = plan.design.spec
-    # The search for the taps is slow, and only makes a core smaller than is said here.
-    quick = {"optimize": "none"} if spec.accepts(optimize="none") else {}
-    for flags in filter(None, _changes(spec)):
+@lru_cache(maxsize=8)
+def _trial(spec: Spec, chip: Chip | None) -> Design:
+    """`build` asks twice: once from the estimate, and again when the tools agree."""
+    return design_quietly(unsearched(spec), chip)
+
+
+def _rivals(design: Design, chip: Chip | None) -> Iterator[tuple[dict[str, Any], Plan]]:
+    for flags in filter(None, _changes(design.spec)):
         with suppress(ValueError):
-            made = design_quietly(replace(spec, **flags | quick), chip)
-            yield flags, sketch(made, chip, hasty=True)
+            made = _trial(replace(design.spec, **imported_taps(design), **flags), chip)
+            yield flags, sketch(reduce(Design.then, own_stages(design), made), chip, hasty=True)
 
 
 def ways_to_fit(plan: Plan, chip: Chip | None) -> str:
@@ -68,11 +75,10 @@ def ways_to_fit(plan: Plan, chip: Chip | None) -> str:
     was_thought_to_fit = bool(plan.estimate) and is_estimated_to_fit(plan, chip)
     fitting, smaller = [], []
     with step("Trying what would make it fit"):
-        for flags, rival in _rivals(plan, chip):
+        for flags, rival in _rivals(plan.design, chip):
             assert rival.estimate
             fits = is_estimated_to_fit(rival, chip)
-            typed = " ".join(f"{flag_name(key)} {value}" for key, value in flags.items())
-            text = f"{typed} gives {size_text(rival.estimate)}"
+            text = f"{typed_flags(flags)} gives {size_text(rival.estimate)}"
             if fits and (worth(rival.estimate) < limit or not was_thought_to_fit):
                 fitting.append(f"{text}, which fits")
             elif worth(rival.estimate) < limit:
@@ -80,5 +86,5 @@ def ways_to_fit(plan: Plan, chip: Chip | None) -> str:
             if fitting and plan.design.conversion:
                 break  # A converter that is too large takes many seconds to design.
     tried = f"By estimate, {'; '.join(fitting or smaller)}." * bool(fitting or smaller)
-    others = advice(plan, chip)
-    return tried if fitting and others.startswith("Try") else f"{tried} {others}".strip()
+    others = faster_clock_to_fit(plan, chip) if fitting else advice(plan, chip)
+    return f"{tried} {others}".strip()

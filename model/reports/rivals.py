@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..advice import likely_clock
 from ..chip import Chip, Estimate, worth
 from ..common.limits import MAX_PIPELINE
-from ..common.options import flag_name
+from ..common.options import typed_flags
 from ..common.units import at_least
 from ..core.design import lone_filter
 from ..core.plan import Plan
@@ -15,7 +15,7 @@ from ..designers.real_taps import estimate_pairs
 from ..designers.stretch import best_stretch, stretched_edge
 from ..layout import clock_rate, is_estimated_to_fit, known_clock
 from ..planner import sketch
-from ..spec import Spec
+from ..spec import Spec, has_goal
 from .summary import size_text
 
 _MOST_PAIRS = 400  # A longer FIR is too slow to design for a hint.
@@ -71,7 +71,7 @@ def cheaper_filters(plan: Plan, chip: Chip | None) -> list[Hint]:
     """Each rival is designed and planned with all the other flags of the request."""
     spec = plan.design.spec
     hints = list[Hint]()
-    if spec.taps or spec.coeffs is not None or spec.band is None or not plan.estimate:
+    if not has_goal(spec) or spec.band is None or not plan.estimate:
         return hints  # The request is for these very taps, not for a goal.
     if not lone_filter(plan.design) or (spec.filter == "bandpass" and why_only_bandpass(spec)):
         return hints
@@ -83,7 +83,7 @@ def cheaper_filters(plan: Plan, chip: Chip | None) -> list[Hint]:
             continue
         if not (_keeps_up(rival, plan, chip) and is_estimated_to_fit(rival, chip)):
             continue
-        flags = " ".join(f"{flag_name(key)} {value}" for key, value in candidate.flags.items())
+        flags = typed_flags(candidate.flags)
         lost = ", and ".join(filter(None, (candidate.gives_up, _ONLY_IN.get(spec.filter))))
         lost = lost or "nothing"
         clock = f" at {at_least(rival.clock_needed)}" if rival.clock_needed else ""

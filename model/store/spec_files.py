@@ -12,7 +12,7 @@ from ..common.files import StrPath, read_text
 from ..common.names import is_code
 from ..core.design import Design, remade
 from ..core.plan import Plan
-from ..designers.reuse import still_serves
+from ..designers.reuse import imported_taps, still_serves
 from ..spec import FILTER, IMPORT, STAGES, Spec, spec_fields
 from .core_json import load_plan
 
@@ -82,24 +82,12 @@ def is_core(path: StrPath) -> bool:
     return Path(path).suffix.lower() == ".json" or Path(path).is_dir()
 
 
-def _own_taps(made: Design) -> dict[str, Any]:
-    """Imported taps come from the stored integers: a file of their name may hold others now."""
-    if made.spec.coeffs is None:
-        return {}
-    i, q = made.filters[0].exported_taps()
-    taps = [-tap if made.spec.sampled_sideband == "lower" else tap for tap in q]
-    if i:
-        taps = list(map(complex, i, taps))
-    as_given = {"i_coeffs": None, "insert_zeros": False}
-    return {"coeffs": tuple(taps), "coeff_shift": made.coefficient_shift, **as_given}
-
-
 def stored_fields(path: StrPath) -> dict[str, Any]:
     """The specification in either kind of file, unchecked, so that a sweep's may hold lists."""
     if not is_core(path):
         return read_spec_fields(path)
     made = load_plan(path).design
-    fields = made.spec.to_dict() | _own_taps(made)
+    fields = made.spec.to_dict() | imported_taps(made)
     _refuse_code(fields.get("board"), path)
     return fields
 
@@ -134,7 +122,7 @@ def read_request(path: StrPath | None, changes: Mapping[str, Any]) -> Request:
     if is_refiltered or not still_serves(stored.design, spec, {field.name for field in changed}):
         if "i_coeffs" in changes and "coeffs" not in changes:
             raise ValueError("--i-coeffs replaces half of a stored pair: give --coeffs as well")
-        own = {} if "coeffs" in changes else _own_taps(stored.design)
+        own = {} if "coeffs" in changes else imported_taps(stored.design)
         return Spec(**merged(fields | own, changes))
     # Other stages are chosen afresh; other hardware keeps every bit.
     restaged = any(field.metadata["group"] == STAGES for field in changed)

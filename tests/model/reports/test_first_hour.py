@@ -5,8 +5,10 @@ import shlex
 from pathlib import Path
 
 import pytest
+from hilbertgen.boards import find_target
 from hilbertgen.model import Spec, compare, design, load_plan
-from support import rejection_by_definition
+from hilbertgen.model.reports.fitting import ways_to_fit
+from support import designed, rejection_by_definition, rounded
 
 
 def test_compare_says_that_a_method_misses_only_if_it_does_and_by_how_much():
@@ -49,6 +51,15 @@ def test_advice_for_a_core_that_does_not_fit_works_and_gives_the_size(cli):
     ).groups()
     assert "not to fit" not in cli(f"generate {flags} {way} -o small").err
     assert load_plan("small").estimate.logic == pytest.approx(int(cells), rel=0.1)
+
+
+def test_advice_for_a_stored_core_does_not_need_the_file_of_its_taps(cli):
+    Path("taps.csv").write_text("\n".join(map(str, designed(**rounded(43)).coefficients)))
+    cli("generate --coeffs taps.csv --reload --arch parallel --input-bits 20 -o big")
+    Path("taps.csv").unlink()
+    said = ways_to_fit(load_plan("big"), find_target(device="ice40-up5k").chip)
+    assert re.search(r"--input-bits 15 gives.*still too large.*fewer taps", said)
+    assert "--rejection" not in said
 
 
 @pytest.mark.parametrize(
