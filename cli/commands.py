@@ -1,6 +1,5 @@
 """One function per command. Each imports what it needs, so that none waits for the others'."""
 
-import re
 from argparse import Namespace
 from contextlib import suppress
 from itertools import product
@@ -23,6 +22,7 @@ from .text import Result, labelled, progress_bar, table
 
 if TYPE_CHECKING:
     from ..boards.flows.single import Build
+    from ..model.chip import Chip
     from ..sim import Verification
 
 
@@ -67,25 +67,23 @@ def _refuse_own_stages(arguments: Namespace) -> None:
         )
 
 
-def _plan_rows(request: Request, plan: Plan) -> Rows:
+def _chip(request: Request) -> "Chip | None":
+    """A stored core's board may be a platform file, which only a flag may load."""
     from ..boards.devices.targets import target_of
 
-    # A stored core's board may be a platform file, which only a flag may load.
-    target = None if isinstance(request, Plan) else target_of(plan.design.spec)
-    # NAME.json keeps the estimates of the architectures that lost.
-    why = [("Chosen because", re.split(r", with a DSP| \(first", plan.reason)[0])] * bool(
-        plan.reason
-    )
-    return (
-        describe(plan, target and target.chip)
-        + why
-        + [("Note", note) for note in plan.design.notes]
-    )
+    target = None if isinstance(request, Plan) else target_of(spec_of(request))
+    return target and target.chip
+
+
+def _plan_rows(request: Request, plan: Plan) -> Rows:
+    from ..model.planner import short_reason
+
+    why = [("Chosen because", short_reason(plan))] if plan.reason else []
+    return describe(plan, _chip(request)) + why + [("Note", note) for note in plan.design.notes]
 
 
 def _advice(request: Request, made: Design | Plan) -> tuple[Rows, dict[str, Any]]:
     """Hints, as rows and for --json. A stored core gets none, so that nothing is designed."""
-    from ..boards.devices.targets import target_of
     from ..model.advice import clock_hint, warn_of_clock
     from ..model.planner import sketch
     from ..model.reports.rivals import cheaper_filters, faster_clocks
@@ -93,8 +91,7 @@ def _advice(request: Request, made: Design | Plan) -> tuple[Rows, dict[str, Any]
     hints = []
     of_clock = None
     if isinstance(request, Spec):
-        target = target_of(request)
-        chip = target and target.chip
+        chip = _chip(request)
         of_clock = clock_hint(made, chip) if isinstance(made, Plan) else None
         # A design that no architecture can build has no cost to compare.
         with suppress(ValueError):

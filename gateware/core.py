@@ -10,7 +10,7 @@ from ..model.core.plan import Layout, Plan, pacing_of
 from ..model.core.registers import tap_patience
 from ..model.stages.stage import PlainStage
 from ..model.stages.stream import Field
-from ..model.stages.timing import Pace, Schedule
+from ..model.stages.timing import Pace, Pacing, Schedule
 from .chain import chain
 from .packets import framed
 from .primitives.pipeline import Beat, Pipeline
@@ -47,9 +47,8 @@ class Core(Shell):
         super().__init__(
             _named(design.inputs) if takes.is_complex else takes.bits,
             _named(design.outputs),
+            pacing_of(plan),
             lanes=(takes.lanes, plan.output_lanes),
-            clocks_per_beat=plan.clocks_per_beat,
-            pacing=pacing_of(plan),
             backpressure=design.spec.backpressure,
             counted=("index", plan.last_every) if marks_blocks else ("channel", takes.channels),
             settings=plan.settings,
@@ -108,8 +107,8 @@ class Stage(Shell):
         super().__init__(
             takes.bits if len(takes.fields) == 1 else _named(takes.fields),
             _named(stage.gives(takes).fields),
+            Pacing(clocks_per_beat),
             lanes=(stage.lanes, stage.lanes),
-            clocks_per_beat=clocks_per_beat,
             backpressure=backpressure,
             counted=("channel", stage.channels),
             settings=[stage.port] if stage.port else [],

@@ -59,10 +59,9 @@ class Shell(wiring.Component):
         self,
         takes: int | Fields,
         gives: Fields,
+        pacing: Pacing,
         *,
         lanes: tuple[int, int] = (1, 1),
-        clocks_per_beat: int = 1,
-        pacing: Pacing | None = None,
         backpressure: bool = True,
         counted: tuple[str, int] = ("channel", 1),
         settings: Sequence[SettingsPort] = (),
@@ -75,7 +74,7 @@ class Shell(wiring.Component):
         self._takes, self._gives = takes, gives
         self._options = options or Options()
         self._landmarks: dict[str, list[Any]] = {}
-        self._pacing = pacing or Pacing(clocks_per_beat)
+        self._pacing = pacing
         self._backpressure = backpressure
         self._counted = counted
         self._settings = settings
@@ -101,7 +100,7 @@ class Shell(wiring.Component):
             members["bus"] = wiring.In(AXI_LITE)
         else:
             members |= {s.name: wiring.In(port(Shape(s.bits, s.signed))) for s in settings}
-        if (clocks_per_beat > 1 or framing.longest_pause) and not backpressure:
+        if (pacing.most > 1 or framing.longest_pause) and not backpressure:
             members["overrun"] = wiring.Out(1)
         super().__init__(members)
 

@@ -13,7 +13,6 @@ from .common.outputs import LOGARITHM, field_names
 from .common.units import exact_ratio
 
 _WIDEST_AGC_DB = 120
-_SMALL_FACTORS = math.factorial(MAX_SMALLER_TERM)
 ONE_FILTER_RATIO = 64
 """A larger change of rate takes a converter, which has several filters."""
 _OF_TAPS = ("stretch", "reload", "taps", "coeffs", "method", "window", "lanes", "arch shift-add")
@@ -42,8 +41,9 @@ def _is_within_limits(ratio: Fraction) -> bool:
 def _has_small_factors(ratio: Fraction) -> bool:
     """A large prime would all fall to one filter, which could not hold its taps."""
     rest = ratio.numerator
-    while (common := math.gcd(rest, _SMALL_FACTORS)) > 1:
-        rest //= common
+    for factor in range(2, MAX_SMALLER_TERM + 1):
+        while rest % factor == 0:
+            rest //= factor
     return rest == 1
 
 
@@ -118,7 +118,7 @@ def _check_band(spec: Any) -> None:
             )
 
 
-def converter_obstacles(spec: Any) -> list[tuple[object, str]]:
+def _converter_obstacles(spec: Any) -> list[tuple[object, str]]:
     """What a converter in stages cannot do, each as the end of a sentence."""
     own_taps = spec.taps or spec.coeffs is not None or spec.method or spec.window or spec.coeff_bits
     # fmt: off
@@ -133,6 +133,10 @@ def converter_obstacles(spec: Any) -> list[tuple[object, str]]:
          "rounds within, so it cannot keep to --rounding faithful"),
     ]
     # fmt: on
+
+
+def suits_a_converter(spec: Any) -> bool:
+    return not any(clash for clash, _ in _converter_obstacles(spec))
 
 
 def fast_lanes(spec: Any) -> int:
@@ -151,8 +155,7 @@ def is_up_in_stages(spec: Any) -> bool:
     """Whether an interpolation is more than one filter can do."""
     if spec.interpolate == 1:
         return False
-    is_free = not any(clash for clash, _ in converter_obstacles(spec))
-    is_wide = spec.channel_lanes > 1 or (is_free and fast_lanes(spec) > 1)
+    is_wide = spec.channel_lanes > 1 or (suits_a_converter(spec) and fast_lanes(spec) > 1)
     is_wired = spec.arch == "shift-add"
     return spec.interpolate > ONE_FILTER_RATIO or spec.band_is_signed or is_wide or is_wired
 
@@ -229,7 +232,7 @@ def _converter_clashes(spec: Any) -> list[tuple[object, str]]:
     what = "--carrier" if has_carrier else f"--interpolate {spec.interpolate}, in stages,"
     what = f"--output-rate, at {spec.ratio} of --fs," if spec.is_fractional else what
     low = spec.band[0] if spec.band else 1
-    obstacles = converter_obstacles(spec) if spec.needs_chain else []
+    obstacles = _converter_obstacles(spec) if spec.needs_chain else []
     first, last = spec.input_band or (spec.fs / 4, spec.fs / 4)
     # fmt: off
     return [

@@ -25,6 +25,8 @@ from .layout import (
 )
 from .stages.timing import Pacing
 
+_WEIGHTS, _ESTIMATES = ", with a DSP block as", " (first estimates:"
+
 
 def plan(design: Design, chip: Chip | None = None) -> Plan:
     """Build the design as its specification asks. `chip` is what `board` or `device` names."""
@@ -130,11 +132,16 @@ def sketch(design: Design, chip: Chip | None, hasty: bool = False) -> Plan:
         ranked = sorted(options, key=lambda option: option is not best)
         verdicts = "; ".join(_verdict(option, chip) for option in ranked)
         uses_dsp = any(option.multipliers for option in options)
-        weights = f", with a DSP block as {DSP_WORTH} cells" if uses_dsp else ""
-        reason = f"{rate}; {best.arch} is the smallest{weights} (first estimates: {verdicts})"
+        weights = f"{_WEIGHTS} {DSP_WORTH} cells" if uses_dsp else ""
+        reason = f"{rate}; {best.arch} is the smallest{weights}{_ESTIMATES} {verdicts})"
     else:
         reason = f"{rate}; nothing is estimated to fit, and {best.arch} comes nearest"
     return replace(best, reason=reason)
+
+
+def short_reason(plan: Plan) -> str:
+    """`plan.reason` without its weights and its estimates, which NAME.json keeps."""
+    return plan.reason.partition(_ESTIMATES)[0].partition(_WEIGHTS)[0]
 
 
 def _fastest(design: Design, chip: Chip | None) -> Plan:

@@ -28,7 +28,7 @@ from .common.options import (
     whole,
 )
 from .common.outputs import DETECTED, field_names, outputs
-from .common.units import exact_ratio, parse_frequency, parse_seconds
+from .common.units import exact_ratio, is_whole, parse_frequency, parse_seconds
 
 MAX_REJECTION_DB = 160
 DEFAULT_REJECTION_DB = 60.0
@@ -246,7 +246,7 @@ class Spec(LegacySpec):
                 raise ValueError("give --output-rate, or --decimate or --interpolate, not both")
             ratio = exact_ratio(asked, self.fs)
             check_ratio(self, ratio)
-            if 1 not in ratio.as_integer_ratio():
+            if not is_whole(ratio):
                 return
             vars(self).update(interpolate=ratio.numerator, decimate=ratio.denominator)
         vars(self)["output_rate"] = _Implied(self.fs * self.interpolate / self.decimate)

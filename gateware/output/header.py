@@ -15,9 +15,10 @@ from ...model.stages.own import Placed
 from ...model.stages.stage import Stage
 from .axi import ports
 
-# Tools read a comment that starts with one of these as an order to them.
+# The parameters of a stage that a reviewer looks for.
 _CONSTANTS = {"step", "angle", "cycle", "factor", "order", "cuts", "dropped_bits", "shift", "fall"}
 _CONSTANTS |= {"level_fraction_bits", "full_scale_log2", "range_db", "phase_bits", "turn_bits"}
+# Tools read a comment that starts with one of these as an order to them.
 _DIRECTIVE = "(?i:synopsys|synthesis|pragma|verilator)"
 
 

@@ -174,7 +174,7 @@ def _from_registers(pipe: Pipeline, beat: Beat, mixer: Shifter, context: Context
 
 
 def _multiple(word: Value, count: int) -> Value:
-    """By signed digits, so that 15 is 16 - 1, and no lane has over two adders in a row."""
+    """Multiply by signed digits, which take the fewest adders: 15 is 16 - 1."""
     top = count.bit_length() - 1
     top += 2 * count > 3 << top
     rest = count - (1 << top)

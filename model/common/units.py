@@ -50,6 +50,16 @@ def exact_ratio(rate: float, other: float) -> Fraction:
     return Fraction(repr(float(rate))) / Fraction(repr(float(other)))
 
 
+def is_whole(ratio: Fraction) -> bool:
+    """Whether one of the two rates is a multiple of the other."""
+    return 1 in ratio.as_integer_ratio()
+
+
+def larger_term(ratio: Fraction) -> int:
+    """The larger of L and M, for a ratio L/M. Of a whole ratio, it is the factor."""
+    return max(ratio.as_integer_ratio())
+
+
 def with_prefix(value: float, unit: str, digits: int = 5) -> str:
     """Format 12e6 with "Hz" as "12 MHz"."""
     scales = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n"))

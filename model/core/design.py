@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..common.legacy import LegacyDesign
 from ..common.response import Band
+from ..common.units import is_whole
 from ..common.words import Range, word_range
 from ..filters.filter import Filter
 from ..filters.panel import Panel
@@ -415,15 +416,13 @@ def lone_filter(design: Design) -> PathFilter | None:
 
 def ratio_steps(stages: Sequence[Stage]) -> list[Fraction]:
     """The changes of rate in order: any fractional one, and the whole ones on either side of it."""
-    runs = groupby((stage.ratio for stage in stages), lambda r: 1 in r.as_integer_ratio())
+    runs = groupby((stage.ratio for stage in stages), is_whole)
     return [math.prod(run, start=Fraction(1)) for _, run in runs]
 
 
 def fraction_of(design: Design) -> Fraction:
     """The ratio of its fractional stage, or 1."""
-    return next(
-        (r for r in ratio_steps(design.stages) if 1 not in r.as_integer_ratio()), Fraction(1)
-    )
+    return next((r for r in ratio_steps(design.stages) if not is_whole(r)), Fraction(1))
 
 
 def uneven_ratio(design: Design) -> Fraction:

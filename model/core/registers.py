@@ -86,14 +86,18 @@ def checked_write(design: Design, name: str, value: int) -> Register:
     return register
 
 
+def tuned_flag(spec: Spec) -> tuple[str, float]:
+    """The flag that the tuning word overrules, and the rate in Hz that 2**32 stands for."""
+    return ("shift", spec.high_rate) if spec.carrier is None else ("carrier", spec.fs)
+
+
 def _tuning_word(spec: Spec, text: str, bits: int) -> int:
     """The frequency is read, and refused, just as the flag that it overrules would be."""
-    flag = "shift" if spec.carrier is None else "carrier"
+    flag, rate = tuned_flag(spec)
     try:
         tuned = replace(spec, **{flag: text}, dc_block=False)
     except ValueError as error:
         raise ValueError(f"--set tune={text}: {error}") from None
-    rate = spec.high_rate if spec.carrier is None else spec.fs
     return wrapped_int(round(getattr(tuned, flag) / rate * 2**bits), bits)
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..common.response import cascaded
 from ..common.spectral_mask import wrapped
+from ..common.units import is_whole
 from ..filters.resampler import Resampler
 from ..stages.carrier import Carrier
 from ..stages.cic import Cic, CicDecimator
@@ -72,7 +73,7 @@ class Link(NamedTuple):
     @classmethod
     def of_fir(cls, taps: np.ndarray, ratio: Fraction) -> Self:
         """`taps` have the scale of the signal. A fractional step counts only by its most gain."""
-        if 1 in ratio.as_integer_ratio():
+        if is_whole(ratio):
             return cls(taps, ratio.numerator * ratio.denominator)
         return cls(np.array([ErrorGains(taps, ratio.numerator).after(0)]), 1)
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from ..chip import Chip, worth
-from ..clashes import converter_obstacles
 from ..common.errors import OutOfReach
 from ..common.options import typed_flags
 from ..common.progress import step
@@ -106,9 +105,7 @@ def _cheaper_in_stages(spec: Spec, chip: Chip | None) -> Design | None:
     It saves by sharing its hardware, so it is only tried where the clock is known.
     """
     may_share = spec.interpolate > 1 and spec.has_rate and known_clock(spec, chip)
-    if not may_share or any(clash for clash, _ in converter_obstacles(spec)):
-        return None
-    if spec.transition or spec.stopband or spec.band is None:
+    if not (may_share and may_be_converter(spec)) or spec.transition or spec.stopband:
         return None
     with suppress(ValueError):
         plain = _with_one_filter(replace(spec, optimize="none"), chip)

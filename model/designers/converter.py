@@ -13,7 +13,7 @@ from ..chip import Chip, worth
 from ..clashes import fast_lanes, near_rates
 from ..common.options import typed_flags
 from ..common.response import TWICE_DB
-from ..common.units import format_frequency
+from ..common.units import format_frequency, larger_term
 from ..common.words import whole_bytes
 from ..core.delay import delay_seconds
 from ..core.design import Design, design_from_stages
@@ -142,7 +142,7 @@ class Search(NamedTuple):
         if all(len(each.coefficients) < LONG_TAPS for option in options for each in option.filters):
             options += next(designs, [])
         # A sketch's delay is only near that of its real taps, so the first may prove too late.
-        for _ in range(_LATE_TRIES * (self.most_delay > 0)):
+        for _ in range(_LATE_TRIES if 0 < self.most_delay < math.inf else 0):
             if all(self.price(option)[0] for option in options):
                 options += next(designs, [])
         best = min(options, key=self.price, default=None)
@@ -312,9 +312,8 @@ def _rate_within_reach(spec: Spec) -> dict[str, Any] | None:
 
 
 def out_of_reach(spec: Spec, job: Resampling, ratio: Fraction) -> str:
-    whole = max(ratio.as_integer_ratio())
     ways = ["lower --rejection", "leave more room beside --band"]
-    if whole > 4 and not spec.lowpass and (near := _rate_within_reach(spec)):
+    if larger_term(ratio) > 4 and not spec.lowpass and (near := _rate_within_reach(spec)):
         ways.append(f"give a ratio with small factors, as {typed_flags(near)} has")
     if spec.lowpass:
         ways[1] = "raise --lowpass"

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..chip import Chip
-from ..clashes import converter_obstacles
+from ..clashes import suits_a_converter
 from ..common.options import typed_flags
 from ..common.units import at_least, with_prefix
 from ..core.delay import delay_seconds
@@ -25,8 +25,7 @@ _GRAPH_ROOM = 1.005  # The search for an adder graph may still add a clock or tw
 
 def may_be_converter(spec: Spec) -> bool:
     """Whether a converter with no mixer can do this band-pass's job."""
-    is_free = not any(clash for clash, _ in converter_obstacles(spec))
-    return is_free and spec.band is not None and not (spec.reload or spec.stretch != 1)
+    return suits_a_converter(spec) and spec.band is not None
 
 
 def _hastes(spec: Spec) -> Iterator[Haste]:

@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 from ..common.response import TWICE_DB
+from ..common.units import is_whole, larger_term
 from ..filters.fractional import fraction_mask
 from ..filters.resampler import MOST_TAPS
 from .compensator import Compensator, Rounded
@@ -20,7 +21,7 @@ def _whole_ratios(ratio: Fraction) -> set[int]:
     """Those that share a factor with the ratio's larger term, and so leave a simple fraction."""
     most = math.floor(max(ratio, 1 / ratio))
     found: set[int] = set()
-    for factor in divisors(max(ratio.as_integer_ratio())):
+    for factor in divisors(larger_term(ratio)):
         top = most // factor
         multiples = {*range(max(top - 8, 1), top + 1), *(1 << n for n in range(top.bit_length()))}
         found |= {factor * n for n in multiples}
@@ -52,16 +53,16 @@ def _stored_taps(job: Resampling) -> float:
     if min(job.transition, goals.mask.transition) <= 0:
         return math.inf
     own = job.goal_db / 14 / goals.mask.transition
-    if max(own, *job.fraction.as_integer_ratio()) > MOST_TAPS:
+    if max(own, larger_term(job.fraction)) > MOST_TAPS:
         return math.inf
     fir_ratio = next((n for n in _SMALL_FACTORS if job.ratio % n == 0), 1 if job.ratio == 1 else 8)
     main = job.goal_db / 20 * job.rate / job.decimate * fir_ratio / job.transition
-    return max(own * max(job.fraction, 1), *job.fraction.as_integer_ratio()) + 2 * main
+    return max(own * max(job.fraction, 1), larger_term(job.fraction)) + 2 * main
 
 
 def with_ratio(job: Resampling, ratio: Fraction) -> Iterator[Resampling]:
     """The likeliest ways to give this ratio to a job that has none yet."""
-    if 1 in ratio.as_integer_ratio():
+    if is_whole(ratio):
         yield replace(job, interpolate=ratio.numerator, decimate=ratio.denominator)
         return
     wholes = sorted(n for n in _whole_ratios(ratio) if n % job.lanes == 0)

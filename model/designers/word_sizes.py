@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
+from ..common.units import is_whole, larger_term
 from ..common.words import signed_bits
 from ..core.roundings import ErrorGains, Link, error_gains
 from ..filters.fractional import FractionalFir
@@ -47,7 +48,7 @@ class Sizing:
         def link(taps: Rounded | None, ratio: Fraction) -> Link:
             if taps:
                 return Link.of_fir(taps.complex / 2.0**taps.shift / ratio.numerator, ratio)
-            factor, is_up = max(ratio.as_integer_ratio()), ratio > 1
+            factor, is_up = larger_term(ratio), ratio > 1
             gain = self.split.gain_of_cic(factor, is_up)
             return Link.of_cic(gain, factor, 0 if is_up else self.split.order)
 
@@ -102,7 +103,7 @@ class Sizing:
                 stages.append(fir.changed(silent_fields=silent_fields) if skips_silence else fir)
             else:
                 shape: dict[str, Any] = {
-                    "factor": max(ratio.as_integer_ratio()),
+                    "factor": larger_term(ratio),
                     "order": self.split.order,
                 }
                 shape |= {"lanes": takes.lanes, "channels": takes.channels}
@@ -134,7 +135,7 @@ class Sizing:
         fields |= {"interpolate": ratio.numerator, "decimate": ratio.denominator}
         if not any(each for each, _ in later):
             fields["headroom_bits"] = job.headroom_bits
-        kind = ShortFilter if 1 in ratio.as_integer_ratio() else FractionalFir
+        kind = ShortFilter if is_whole(ratio) else FractionalFir
         if at == self._main:
             kind = Resampler
             fields |= {"band": job.band, "transition": self.split.mask.transition}

@@ -190,7 +190,7 @@ class Resampler(Filter):
         """The group delay in input samples, at these cycles per tap."""
         return group_delays(self.complex_taps, frequencies) / self.interpolate
 
-    @property
+    @cached_property
     def group_delay(self) -> float:
         if self.is_minimum_phase and self.tap_band:
             return round(float(self.delay_at(np.mean(self.tap_band, keepdims=True))[0]), 3)

@@ -14,7 +14,7 @@ from ..core.delay import delay_rows
 from ..core.design import Design, lone_filter
 from ..core.leaks import aliasing, images
 from ..core.plan import Plan, pacing_of
-from ..core.registers import WRITE_CLOCKS, tap_patience
+from ..core.registers import WRITE_CLOCKS, tap_patience, tuned_flag
 from ..layout import demands
 from ..stages.stream import Field
 
@@ -40,7 +40,7 @@ def _what_comes_out(design: Design) -> Rows:
     text = f"{(' and ' if len(words) < 3 else ', ').join(words)} out"
     rows = [("Output", text + f", at {with_prefix(design.gives.rate, 'S/s')}" * (spec.fs != 1))]
     if spec.tunable:
-        what, rate = ("shift", spec.high_rate) if spec.tunes_shift else ("carrier", spec.fs)
+        what, rate = tuned_flag(spec)
         half, step = (
             format_frequency(float(f"{x:.5g}"), spec.fs) for x in (rate / 2, rate / 2**32)
         )

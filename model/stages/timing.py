@@ -80,10 +80,6 @@ class PortCadence(Cadence):
 class FractionalCadence(Cadence):
     """At a ratio of L/M, the outputs of scan k follow the inputs of scan floor(k M / L)."""
 
-    @property
-    def ratio(self) -> Fraction:
-        return Fraction(self.outputs, self.inputs)
-
     def source(self, output: int) -> tuple[int, int]:
         channels = math.gcd(self.inputs, self.outputs)
         scan, channel = divmod(output, channels)

@@ -5,6 +5,7 @@ Older releases then open every core that they could have built.
 
 from typing import Any
 
+from ..common.units import larger_term
 from ..core.design import Design
 from ..core.leaks import alias_of
 from ..core.plan import Plan
@@ -39,7 +40,7 @@ _KINDS_OF_FORMAT_3 = {
 
 def format_of_flags(spec: Spec) -> int:
     """The first format whose release knew each of these flags, and took its value."""
-    is_vast = max(spec.ratio.as_integer_ratio()) > _MOST_RATIO_OF_FORMAT_3
+    is_vast = larger_term(spec.ratio) > _MOST_RATIO_OF_FORMAT_3
     if is_vast or alias_of(spec) or isinstance(spec.lowpass, tuple) or "+" in spec.output:
         return FORMAT
     return max((_FLAGS.get(flag, FORMAT) for flag in spec.to_dict()), default=1)
