@@ -7,7 +7,8 @@ from typing import Any, NoReturn
 
 from ..model.common.names import GENERATOR, suggestion
 from ..model.common.options import flag_name, whole
-from ..model.spec import HEADINGS, Spec
+from ..model.flags import HEADINGS
+from ..model.spec import Spec
 
 _EXAMPLE = "--fs 12M --band 600k:5400k --rejection 60"
 # fmt: off

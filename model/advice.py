@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from .chip import ANY_CHIP, Chip, worth
+from .common.limits import MAX_LANES
 from .common.progress import log
 from .common.units import at_least, with_prefix
 from .core.design import lone_filter
@@ -12,7 +13,7 @@ from .core.plan import Plan
 from .filters.architecture import MORE_LANES
 from .filters.kinds import ARCHITECTURES
 from .layout import clock_rate, estimate_of, lay_out, shortfalls
-from .spec import MAX_LANES, Spec, has_goal
+from .spec import Spec, has_goal
 
 # How far a good result can beat `clock_rate`, which is cautious and knows only Lattice's fabrics.
 _HEADROOM = 1.5

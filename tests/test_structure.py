@@ -16,9 +16,9 @@ from support import SMALL, designed
 ROOT = Path(__file__).parents[1]
 # A module imports only from its own room, and from those before it. `*` is the loose files.
 ROOMS = """
-model/common model/chip model/clashes model/spec model/stages model/adders model/filters model/core
-model/formats model/layout model/advice model/planner model/designers model/store model/reports
-gateware/primitives gateware/stages gateware/filters gateware/* gateware/output
+model/common model/chip model/clashes model/flags model/spec model/stages model/adders model/filters
+model/core model/formats model/layout model/advice model/planner model/designers model/store
+model/reports gateware/primitives gateware/stages gateware/filters gateware/* gateware/output
 sim/tools sim/bench sim/formal sim/* boards/devices boards/* boards/flows cli/*
 """.split()
 TREES = {
@@ -104,7 +104,7 @@ def test_only_their_own_files_and_the_tables_name_a_kind_of_filter():
         for node in ast.walk(tree)
         if isinstance(node, ast.Constant) and node.value in ("bandpass", "iir", "fft")
     }
-    tables = "model/(spec|clashes|core/(recipe|leaks|conversion|roundings|delay))"
+    tables = "model/(flags|spec|clashes|core/(recipe|leaks|conversion|roundings|delay))"
     tables += "|model/reports/(comparison|rivals|fitting)"
     tables += "|model/(store/(stage_checks|versions)|common/legacy)"
     assert outside(named, rf"\w+/(filters|designers|formal)/.*|{tables}") == []

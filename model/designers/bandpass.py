@@ -9,6 +9,7 @@ import numpy as np
 
 from ..chip import Chip
 from ..common.errors import OutOfReach
+from ..common.limits import MAX_TAPS
 from ..common.response import images_at
 from ..core.design import Design, remade
 from ..core.recipe import filter_kind, transition_of
@@ -18,7 +19,7 @@ from ..filters.bandpass import (
     PASSBAND_RIPPLE_DB,
     BandpassFilter,
 )
-from ..spec import DEFAULT_COEFF_BITS, MAX_TAPS, Spec
+from ..spec import DEFAULT_COEFF_BITS, Spec
 from ..stages.stage import first_of
 from . import optimizer
 from .at_most import counts_down, shorter_note

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..chip import Chip
 from ..common.errors import OutOfReach
+from ..common.limits import MAX_TAPS
 from ..common.response import Band, steady_db, usable_band
 from ..common.units import format_band, plural, rounded_down
 from ..core.design import Design, remade
 from ..filters.fir import FirFilter
 from ..filters.masked import MOST_DB, MOST_SPAN
-from ..spec import DEFAULT_COEFF_BITS, MAX_TAPS, Spec
+from ..spec import DEFAULT_COEFF_BITS, Spec
 from ..stages.stage import first_of
 from . import limits, optimizer, real_taps
 from .at_most import best_within, shorter_note

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.limits import MAX_TAPS
 from ..common.progress import log
 from ..common.response import Band, extremes, flat_band, gain, gain_curve, passband, usable_band
 from ..common.units import format_band, plural
@@ -16,7 +17,7 @@ from ..core.recipe import filter_kind
 from ..formats.taps.iq_pairs import centred, is_45_degree_arm, once, upright_pair
 from ..formats.taps.read import Taps, read_taps
 from ..formats.taps.write import Label
-from ..spec import DEFAULT_COEFF_BITS, MAX_TAPS, Spec
+from ..spec import DEFAULT_COEFF_BITS, Spec
 from .half_sample import matched_delay
 from .limits import or_wider
 

@@ -15,9 +15,10 @@ from ..core.design import Design
 from ..filters.bandpass import PASSBAND_RIPPLE_DB, ripple_db
 from ..filters.fir import FirFilter
 from ..filters.interpolator import MOST_FACTORED_TAPS, Factors, Interpolator
+from ..flags import MAX_REJECTION_DB
 from ..layout import is_estimated_to_fit
 from ..planner import sketch
-from ..spec import MAX_REJECTION_DB, Spec
+from ..spec import Spec
 from ..stages.stage import first_of
 from .bandpass import bandpass_of, design_bandpass, prototypes_for, rounded_for_goal, searched
 from .hilbert import design_hilbert

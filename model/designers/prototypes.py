@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..common.limits import MAX_TAPS
 from ..common.progress import log
 from ..common.response import Band, Image, pair_rejection_db, steady_db
 from ..filters.bandpass import LONGEST_MINIMAX, PASSBAND_RIPPLE_DB, ripple_db, stopband_db
-from ..spec import MAX_TAPS, Spec
+from ..spec import Spec
 from . import real_taps
 from .lengths import Family, Integers
 from .minimax import symmetric_fit

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..common.files import StrPath
+from ..common.limits import MAX_TAPS
 from ..common.progress import log
 from ..common.units import plural, with_prefix
 from ..core.design import Design, lone_filter
@@ -21,7 +22,7 @@ from ..designers.resampling import Split
 from ..filters.masked import MaskedFilter
 from ..formats.recordings.input_codes import Feed
 from ..planner import sketch
-from ..spec import MAX_TAPS, Spec, has_goal
+from ..spec import Spec, has_goal
 from ..stages.stage import first_of
 from .rivals import why_only_bandpass
 

@@ -13,7 +13,8 @@ from ..common.names import is_code
 from ..core.design import Design, remade
 from ..core.plan import Plan
 from ..designers.reuse import imported_taps, still_serves
-from ..spec import FILTER, IMPORT, STAGES, Spec, spec_fields
+from ..flags import FILTER, IMPORT, STAGES
+from ..spec import Spec, spec_fields
 from .core_json import load_plan
 
 _MAX_BYTES = 1 << 20

@@ -3,7 +3,7 @@
 import re
 import struct
 
-from ...spec import MAX_TAPS
+from ...common.limits import MAX_TAPS
 from ..memory_words import SUFFIXES, Lines, Memory, Word, integer, readmem_words, stated_memory
 from ..numerals import number, twos_complement
 

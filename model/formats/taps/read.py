@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.files import StrPath, read_small, read_text
+from ...common.limits import MAX_TAPS
 from ...common.names import listed, suggestion
-from ...spec import MAX_TAPS
 from ..arrays import NPY_MAGIC, ZIP_MAGIC, stored_arrays
 from ..iq_names import iq_columns
 from ..matlab import is_mat_file, mat_contents, members_of

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...spec import MAX_TAPS
+from ...common.limits import MAX_TAPS
 from .literals import literal, type_bits
 from .tokens import Token, parted, spelled
 
