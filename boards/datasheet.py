@@ -80,7 +80,11 @@ def _tone_title(tone: Tone, design: Design) -> str:
 
 def _draw_tone(axes: Axes, tone: Tone | None, design: Design) -> None:
     if tone is None:
-        axes.set(title="No tone was measured:\nthe RTL could not be run", xticks=[], yticks=[])
+        axes.set(
+            title="No tone was measured:\nthe RTL cannot run here, or would take too long",
+            xticks=[],
+            yticks=[],
+        )
         return
     spec = design.spec
     unit, name = drawing.frequency_unit(spec.fs, design.gives.rate)
