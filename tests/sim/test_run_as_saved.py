@@ -131,6 +131,25 @@ def test_labview_files_of_any_length_and_layout(played, count, times, gap):
     assert len(played(file, fields | {"channels": 2})[0]) in (count, 2 * count)
 
 
+@pytest.mark.parametrize(("segments", "names"), [(1, ["coil"]), (3, ["coil"]), (3, ["a", "coil"])])
+def test_labview_files_of_several_segments_or_one_channel(played, segments, names):
+    text = "LabVIEW Measurement\t\nX_Columns\tNo\n***End_of_Header***\t\n"
+    for part in np.split(WAVE, segments):
+        text += f"\t\nNotes\tbench\nChannels\t{len(names)}\nSamples\t{len(part)}\t{len(part)}\n"
+        text += "***End_of_Header***\t\n" + "\t".join(["X_Value", *names, "Comment\n"])
+        text += "".join("\t0.5" * (len(names) - 1) + f"\t{x / 32768}\n" for x in part)
+    rows, result = played(write("a.lvm", text), channel="coil")
+    np.testing.assert_array_equal(rows[:, 0], WAVE)
+    assert any("3 segments" in each for each in result.warnings) == (segments == 3)
+
+
+def test_hex_after_a_long_quiet_start_is_told_its_flag(played):
+    file = write("a.txt", "0\n" * 5000 + "".join(map("{:x}\n".format, WAVE % 2**16)))
+    with pytest.raises(ValueError, match="give --format hex"):
+        played(file)
+    np.testing.assert_array_equal(played(file, format="hex")[0][5000:, 0], WAVE)
+
+
 def test_a_first_sample_of_0_gets_no_warning(played):
     assert played(write("a.txt", "0\n" + "\n".join(map(str, WAVE))))[1].warnings == ()
 

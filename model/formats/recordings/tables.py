@@ -31,6 +31,7 @@ from .probes import analyser_heading, plain_heading
 from .recording import Recording, in_parts
 from .times import names_time, rises_evenly, seconds_per_unit, steady_step
 
+_LABVIEW_END = "***End_of_Header"
 _GROUPED = re.compile(r'"[-+]?[1-9]\d{0,2}(,\d{3})+"')
 _NO_VALUE = re.compile(r"(?i)n/?a|null|none|err(or)?|-+|\?+")
 _DATE_OR_NAME = re.compile(r"\d+([-/.:])\d+\1\d+.*|[^\W\d][\w ()\[\]:=-]*")
@@ -44,6 +45,11 @@ class _Layout(NamedTuple):
     warnings: list[str]
     is_complex: bool = False
     """Whether its cells are complex numbers, each of which is read as an I and a Q."""
+    is_labview: bool = False
+
+    def lines(self, path: Path) -> Iterator[tuple[int, str]]:
+        lines = text_lines(path, self.first_line)
+        return filter(_is_labview_sample, lines) if self.is_labview else lines
 
     def title(self, column: int) -> str:
         return " ".join(row[column] for row in self.heading[-2:] if column < len(row)).strip()
@@ -75,9 +81,16 @@ class _Layout(NamedTuple):
                 raise ValueError(f"{place} is complex, and the lines before it are real")
             if value is None or not cmath.isfinite(value):
                 what = "NaN" if value != value else f"{word!r:.40}, not a number"
+                if re.fullmatch(r"(?i)(0x)?[0-9a-f]+", word) and len(fields) == 1:
+                    what += ": if the file is in hex, give --format hex"
                 raise ValueError(f"{place} is {what if word else 'empty'}")
             row.append(value)
         return row
+
+
+def _is_labview_sample(line: tuple[int, str]) -> bool:
+    """Each segment may have a header of its own, all of whose lines begin with a name."""
+    return not re.match(r"[A-Za-z*]", line[1])
 
 
 def _fields(text: str, delimiter: str | None) -> list[str]:
@@ -137,10 +150,10 @@ def _is_counted(lines: list[str]) -> bool:
     return len(starts) > 7 and all(a is not None and b == a + 1 for a, b in pairwise(starts))
 
 
-def _survey(lines: Lines) -> _Layout:
+def _survey(lines: Lines, delimiter: str | None) -> _Layout:
     """The later lines show which columns are numbers; the data begin where those all are."""
     later = [text for _, text in lines[len(lines) // 2 :]]
-    delimiter = delimiter_of(later)
+    delimiter = delimiter or delimiter_of(later)
     if delimiter == "," and has_decimal_commas(later) and not _is_counted(later):
         delimiter = ";"
     if delimiter is None and all(re.fullmatch(r"\s*[^\s;]+;+\s*", text) for text in later):
@@ -213,12 +226,16 @@ def open_table(path: Path, choice: Choice, radix: int | None) -> Recording:
         raise ValueError("it holds no samples")
     # LabVIEW ends the file's header so, and then the first segment's, which has a column for each
     # channel and so looks like data.
-    ends = [at for at, (_, text) in enumerate(surveyed[:-1]) if text.startswith("***End_of_Header")]
-    surveyed = surveyed[ends[:2][-1] + 1 :] if ends else surveyed
+    ends = [at for at, (_, text) in enumerate(surveyed[:-1]) if text.startswith(_LABVIEW_END)]
+    if ends:
+        titles, *rest = surveyed[ends[:2][-1] + 1 :]
+        surveyed = [titles, *filter(_is_labview_sample, rest)]
     heading = analyser_heading(surveyed)
     if heading or radix not in (None, 10):
         return open_capture(path, heading or plain_heading(surveyed), choice, radix)
-    layout = _survey(surveyed)
+    # An empty column of times leaves a tab before each sample, which is then no mere indent.
+    is_tabbed = ends and "\t" in surveyed[0][1]
+    layout = _survey(surveyed, "\t" if is_tabbed else None)._replace(is_labview=bool(ends))
     data = [line for line in surveyed if line[0] >= layout.first_line]
     cells = _fields(data[0][1].rstrip(" ,;"), layout.delimiter)
     is_complex = _has_complex(cells)
@@ -242,7 +259,7 @@ class _Table:
 
     def _blocks(self, columns: list[int]) -> Iterator[np.ndarray]:
         layout = self._layout._replace(columns=columns, is_complex=self._is_complex(columns))
-        lines = text_lines(self._path, layout.first_line)
+        lines = layout.lines(self._path)
         while block := list(islice(lines, BLOCK_LINES)):
             yield layout.values(block)
 
@@ -292,6 +309,11 @@ class _Table:
         if 0 < len(holes) < rows // 4:
             risk = "if a sample is missing there, later ones have moved"
             self._warnings.append(f"line {holes[0]} is blank or a comment; {risk}.")
+
+    def _warn_of_segments(self) -> None:
+        lines = text_lines(self._path, self._layout.first_line)
+        if later := sum(text.startswith(_LABVIEW_END) for _, text in lines):
+            self._warnings.append(f"its {later + 1} segments are played with no gap between them.")
 
     def recording(self, choice: Choice, is_decimal: bool) -> Recording:
         layout = self._layout
@@ -344,7 +366,9 @@ class _Table:
         pointed = any("." in word for word in self._words(signals[0])[:9])
         codes = whole and not (pointed and all(abs(block).max() <= 1 for block in blocks()))
         rate = None if flag else self._rate(times)
-        if not self._has_others:
+        if layout.is_labview:
+            self._warn_of_segments()
+        elif not self._has_others:
             self._warn_of_holes()
         where = f" where {layout.label(flag[0])} is not zero" if flag else ""
         return Recording(
