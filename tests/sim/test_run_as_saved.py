@@ -76,6 +76,25 @@ def test_words_that_are_all_positive_stay_so(played):
     np.testing.assert_array_equal(rows[:, 0], WAVE + 2048)
 
 
+@pytest.mark.parametrize("form", ["s16le", "u16le"])
+def test_narrow_twos_complement_in_a_raw_file_keeps_its_sign(played, form):
+    (WAVE % 2**12).astype("<u2").tofile("a.bin")
+    rows, result = played("a.bin", format=form)
+    np.testing.assert_array_equal(rows[:, 0], WAVE)
+    assert "12-bit two's complement" in result.warnings[0]
+    rows, _ = played("a.bin", format=form, coding="twos-complement")
+    np.testing.assert_array_equal(rows[:, 0], WAVE % 2**12)
+
+
+@pytest.mark.parametrize("file", ["a.txt", "a.npy"])
+def test_offset_binary_that_would_clip_is_read_as_that(played, file):
+    write("a.txt", "\n".join(map(str, WAVE + 2048)))
+    np.save("a.npy", (WAVE + 2048).astype(np.uint16))
+    rows, result = played(file, SMALL | {"input_bits": 12})
+    np.testing.assert_array_equal(rows[:, 0], WAVE)
+    assert "as offset binary does" in result.warnings[0]
+
+
 def test_a_quiet_start_does_not_hide_offset_binary(played):
     words = np.r_[np.zeros(9000, int), 16 * WAVE] + 32768
     _, result = played(write("a.hex", "".join(map("{:04x}\n".format, words))))
@@ -92,6 +111,22 @@ def test_a_bare_rate_gives_way_to_a_sample_rate_and_both_are_named(played, file)
     assert result.warnings == (
         f"{file}: Fs is taken for its sample rate, 8000 Hz, but rate gives 31.",
     )
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"fs1": 9000.0, "x1": WAVE, "fs2": 4000.0},
+        {"fs_adc": 4000.0},
+        {"Fs_kHz": 4.0},
+        {"dt2": 250e-6},
+        {"t": np.arange(len(WAVE)) / 4000},
+    ],
+)
+def test_a_mat_files_rate_is_found_under_its_usual_names(played, others):
+    savemat("a.mat", {"x2": WAVE} | others)
+    _, result = played("a.mat", SMALL | {"fs": 8000, "band": (800, 3200)}, array="x2")
+    assert "has a sample rate of 4 kHz" in result.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -213,3 +248,11 @@ def test_hdl_coders_constants_are_taps_and_its_logic_is_not_blamed(tmp_path):
     file.write_text("module dut;\n" + logic)
     with pytest.raises(ValueError, match="there are no coefficients in it"):
         design(Spec(coeffs=file))
+
+
+def test_hdl_coders_phases_are_interleaved(tmp_path):
+    taps = (-90, 0, -620, 0, 620, 0, 90, 0, 0)
+    line = "CONSTANT coeffphase{}_{} : signed(10 DOWNTO 0) := to_signed({}, 11);\n"
+    lines = (line.format(p + 1, k + 1, taps[3 * k + p]) for p in range(3) for k in range(3))
+    (file := tmp_path / "dut.vhd").write_text("".join(lines))
+    assert design(Spec(coeffs=file, coeff_shift=10, keep_gain=True)).coefficients == taps[:7]

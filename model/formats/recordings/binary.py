@@ -16,12 +16,17 @@ from ..arrays import StoredArray, stored_arrays
 from ..iq_names import iq_columns
 from ..matlab import mat_contents, members_of
 from .recording import BLOCK_VALUES, Recording, are_codes, full_range, in_parts
-from .times import likeliest_rate
+from .times import likeliest_rate, rises_evenly
 
 MOST_CHANNELS = 1024
-_RATE_NAME = re.compile(r"(?i)(f_?s|s?_?rate|sr|f?_?samp(le|ling)?_?(rate|freq(uency)?)?)(_?hz)?")
-_STEP_NAME = re.compile(r"(?i)t_?s|dt|t_?interval")
+_RATE_NAME = re.compile(
+    r"(?i)(?:f_?s|s?_?rate|sr|f?_?samp(?:le|ling)?_?(?:rate|freq(?:uency)?)?)"
+    r"(?P<ending>_?\d+|_adc|_in)?(?:_?(?P<prefix>[km]?)hz)?"
+)
+_STEP_NAME = re.compile(r"(?i)(?:t_?s|dt|t_?interval)(?P<ending>_?\d+)?(?P<prefix>)")
+_PREFIXES = {"k": 1e3, "m": 1e6}
 _TIME_NAMES = ("t", "time", "times", "time_s")
+_MOST_TIMES = 1 << 22  # They are loaded whole.
 _KINDS = {"s": "i", "i": "i", "int": "i", "u": "u", "uint": "u", "f": "f", "float": "f"}
 
 
@@ -98,14 +103,30 @@ def _rates(
     sizes: Mapping[str, int], signal: str, load: Callable[[str], np.ndarray]
 ) -> dict[str, float]:
     """The rates that scalars named like `fs` or `dt` give, the nearest to the signal first."""
-    rates = {}
+    rates, matched = {}, {}
     scalars = sorted((key for key in sizes if sizes[key] == 1), key=lambda key: -len(_parent(key)))
     for pattern, power in ((_RATE_NAME, 1), (_STEP_NAME, -1)):
-        for name in [name for name in scalars if pattern.fullmatch(_last_name(name))]:
-            if 1e-300 < (value := float(np.real(load(name)).item())) < math.inf:
-                rates[name] = value**power
+        for name in scalars:
+            found = pattern.fullmatch(_last_name(name))
+            if found and 1e-300 < (value := float(np.real(load(name)).item())) < math.inf:
+                rates[name] = value**power * _PREFIXES.get((found["prefix"] or "").lower(), 1)
+                if found["ending"] and signal.endswith(found["ending"].lstrip("_")):
+                    matched[name] = rates[name]  # As fs2 goes with x2.
+    rates = matched or rates or _rate_of_times(sizes, signal, load)
     # One in another struct most likely belongs to another signal.
     return {name: rates[name] for name in rates if signal.startswith(_parent(name))} or rates
+
+
+def _rate_of_times(
+    sizes: Mapping[str, int], signal: str, load: Callable[[str], np.ndarray]
+) -> dict[str, float]:
+    """The rate that an array of seconds gives. One that counts in ones is only an index."""
+    for name in (_parent(signal) + each for each in _TIME_NAMES):
+        if name != signal and sizes.get(name) == sizes[signal] <= _MOST_TIMES:
+            times = np.real(load(name)).ravel().astype(float)
+            if rises_evenly(times) and (step := np.ptp(times) / (len(times) - 1)) < 1:
+                return {name: float(f"{1 / step:.7g}")}
+    return {}
 
 
 def _iq_arrays(sizes: Mapping[str, int], name: str | None) -> list[str]:

@@ -57,7 +57,7 @@ class Feed:
             self._notes = [f"{self._source}: {warning}" for warning in found.warnings]
             self._columns = self._choose(choice)
             self._coding: tuple[int, str] | None = None
-            self._coding = self._settle_coding(coding)
+            self._coding = self._settle_coding(coding, is_scaled=full_scale is not None)
             self._full_scale, self._zero = self._scale(full_scale)
             self._refuse_lanes_as_one()
 
@@ -140,9 +140,16 @@ class Feed:
         bits = max(int(values.max()).bit_length() for values in self._values())
         return bits if 1 < bits <= 62 else None
 
+    def _positive_bits(self) -> int | None:
+        """The width of a binary file's signed words, if none of them is negative."""
+        dtype = next(self._values()).dtype
+        is_binary = self._recording.full_scale and dtype.kind == "i"
+        is_positive = is_binary and all(values.min() >= 0 for values in self._values())
+        return 8 * dtype.itemsize if is_positive else None
+
     def _narrower_signed_bits(self, bits: int) -> int | None:
         """The width of two's complement samples that lie in wider words, with zeros above them."""
-        if not self._recording.word_bits:
+        if not (self._recording.word_bits or self._recording.full_scale):
             return None
         used = max((int(words.max()).bit_length() for words in self._words()), default=0)
         # Pulses of a few levels jump too, and are no sign of anything.
@@ -150,19 +157,21 @@ class Feed:
             return None
         return used if likelier_coding(self._words(), used) == TWOS_COMPLEMENT else None
 
-    def _settle_coding(self, asked: str | None) -> tuple[int, str] | None:
+    def _settle_coding(self, asked: str | None, is_scaled: bool) -> tuple[int, str] | None:
         """The width and the coding of the words, where they are not read in the usual way."""
         found = self._recording
         is_offset_core = self._design.spec.offset_binary
         bits = self._unsigned_bits()
-        if asked and not bits:
+        stored = bits or self._positive_bits()
+        if asked and not stored:
             raise ValueError("--coding is for words with no sign, and these are signed or reals")
-        if asked and bits:
-            return bits, asked
-        if bits and (narrow := self._narrower_signed_bits(bits)):
+        if asked and stored:
+            return stored, asked
+        if stored and (narrow := self._narrower_signed_bits(stored)):
             self._notes.append(
-                f"{self._source}: its {bits}-bit words jump as {narrow}-bit two's complement does, "
-                f"so they are read as that; --coding {TWOS_COMPLEMENT} reads all {bits} bits."
+                f"{self._source}: its {stored}-bit words jump as {narrow}-bit two's complement "
+                f"does, so they are read as that; --coding {TWOS_COMPLEMENT} reads all "
+                f"{stored} bits."
             )
             return narrow, TWOS_COMPLEMENT
         if not bits or (bits < 8 and bits != self._design.takes.bits):
@@ -171,15 +180,19 @@ class Feed:
         usual = TWOS_COMPLEMENT if found.word_bits and not is_offset_core else OFFSET_BINARY
         other = CODINGS[usual == TWOS_COMPLEMENT]
         is_stated = bool(found.word_bits or found.zero)
+        would_clip = bits == self._design.takes.bits and not (
+            is_stated or is_offset_core or is_scaled
+        )
         if likelier == other and is_stated:
             note = f"its words are taken as {SPOKEN[usual]}, but jump less as {SPOKEN[other]}"
             self._notes.append(f"{self._source}: {note}; --coding {other} reads them so.")
-        elif likelier == other:
+        elif likelier and (likelier == other or would_clip):
+            overruling = CODINGS[likelier == TWOS_COMPLEMENT]
             self._notes.append(
-                f"{self._source}: its values have no sign, and jump as two's complement does, so "
-                f"they are read as that, at {bits} bits; --coding {usual} overrules it."
+                f"{self._source}: its values have no sign, and jump as {SPOKEN[likelier]} does, so "
+                f"they are read as that, at {bits} bits; --coding {overruling} overrules it."
             )
-            return bits, other
+            return bits, likelier
         elif not (likelier or is_stated) and bits >= self._design.takes.bits:
             self._notes.append(
                 f"{self._source}: its values have no sign, and their jumps do not show how they "

@@ -38,7 +38,11 @@ class Scanner:
         self._bits: dict[str, int] = {}
         # The arms of a `case` may have been cut out of it.
         is_whole = any(t.text in ("case", "casez", "casex", "module", "entity") for t in tokens)
+        self._phases: dict[str, list[tuple[int, int, int, Tokens]]] = {}
         self._scan(tokens, [] if is_whole or language == "C" else [_Case(1)])
+        for name, taps in self._phases.items():
+            for index, (*_, bits, value) in enumerate(sorted(taps, key=lambda tap: tap[:2])):
+                self._add(name, 0, bits, index, value)
 
     def _scan(self, tokens: Tokens, cases: list[_Case]) -> None:
         is_vhdl = self.language == "VHDL"
@@ -172,6 +176,9 @@ class Scanner:
         elif block := re.fullmatch(r"(\w*?[^\W\d])(\d{0,5})_out1", name):
             # HDL Coder names a signal after its block. The first block of a kind has no number.
             self._add(block[1], 0, bits, int(block[2] or 0), value)
+        elif tap := re.fullmatch(r"(?i)(\w*)phase(\d{1,3})_(\d{1,5})", name):
+            # HDL Coder lists a polyphase filter by phases. In the whole filter they take turns.
+            self._phases.setdefault(tap[1], []).append((int(tap[3]), int(tap[2]), bits, value))
         elif numbered := re.fullmatch(r"(\w*?[^\W\d_])_?(\d{1,5})", name):
             self._add(numbered[1], 0, bits, int(numbered[2]), value)
 

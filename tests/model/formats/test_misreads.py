@@ -103,7 +103,7 @@ def test_twos_complement_with_no_sign(tmp_path, text, bits, level, tone):
 def test_offset_binary_is_left_as_that(tmp_path, text):
     np.save(file := tmp_path / "in.npy", (X + 32768).astype(np.uint16))
     assert played(file) == X.tolist()
-    assert "read as offset binary" in feed(file).warnings()[0]
+    assert "jump as offset binary does" in feed(file).warnings()[0]
     file = text(*(f"{x + 32768:04x}" for x in X), name="in.hex")
     assert "--coding offset-binary" in feed(file).warnings()[0]
     assert played(file, coding="offset-binary") == X.tolist()
