@@ -55,9 +55,10 @@ def advice(plan: Plan, chip: Chip | None) -> str:
     if "--arch shift-add" in ways and shortfalls(lay_out(design, "shift-add", chip, 0), chip):
         ways.remove("--arch shift-add")
     if has_goal(spec):
-        ways += ["a lower --rejection", "a band further from 0 and fs/2"]
+        is_band_pass = any(each.removes_outside_band for each in design.filters)
+        ways += ["a lower --rejection", *["a band further from 0 and fs/2"] * (not is_band_pass)]
     else:
-        ways.append("fewer taps")
+        ways.append("fewer --taps" if spec.taps else "--coeffs with fewer taps")
     ways.append("fewer --input-bits")
     ways += [f"fewer --{flag}" for flag in ("lanes", "channels") if getattr(spec, flag) > 1]
     return f"Try {', '.join(ways)}, or a larger part."

@@ -70,7 +70,8 @@ def check_ratio(spec: Any, ratio: Fraction) -> None:
         ways = " or ".join(map(typed_flags, islice(near_rates(spec, ratio), 2)))
         raise ValueError(
             f"--output-rate is {ratio} of --fs. The smaller of those numbers goes to "
-            f"{MAX_SMALLER_TERM}, and the larger to {MAX_RATIO}: the nearest are {ways}"
+            f"{MAX_SMALLER_TERM}, and the larger to {MAX_RATIO}: the nearest with small factors "
+            f"are {ways}"
         )
 
 

@@ -49,7 +49,9 @@ def alignment_of(design: Design) -> Alignment:
         whole = round(exact / design.decimation)
         text = f"--align took out {whole} of the {exact / design.decimation:.6g} output samples of "
         is_off = abs(whole - exact / design.decimation) > 0.01
-        warnings = (text + "delay, to keep the phase.",) * is_off
+        warnings = (
+            text + "delay: for a fraction of one, it would have to turn an I and a Q back.",
+        ) * is_off
         return Alignment(whole * design.decimation, warnings=warnings)
     samples = "output samples" if design.interpolation > 1 else "samples"
     text = f"--align took out {delay} of the {exact} {samples} of delay."

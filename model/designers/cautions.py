@@ -3,7 +3,10 @@
 import math
 import shlex
 from collections.abc import Iterator
+from fractions import Fraction
 
+from ..clashes import near_rates
+from ..common.options import typed_flags
 from ..common.outputs import DETECTED
 from ..common.progress import log
 from ..common.units import format_band, format_frequency, rounded_down
@@ -100,8 +103,16 @@ def _transition(design: Design) -> Iterator[str]:
             )
 
 
-def _most_decimation(spec: Spec, limit: float) -> int:
-    return next((n for n in range(math.floor(limit), 1, -1) if spec.accepts(decimate=n)), 1)
+def _way_to_rate(spec: Spec, rate: float) -> str:
+    """The flag that raises the output's rate to this or more."""
+    if spec.is_fractional:
+        near = near_rates(spec, Fraction(rate / spec.fs))
+        enough = (flags for flags in near if flags.get("output_rate", 0) >= rate)
+        if flags := next(enough, None):
+            return f"{typed_flags(flags)} in place of this one"
+    ratios = range(math.floor(spec.fs / rate), 1, -1)
+    most = next((n for n in ratios if spec.accepts(decimate=n, output_rate=None)), 1)
+    return f"--decimate {most}" + " in place of --output-rate" * spec.is_fractional
 
 
 def _folding(design: Design) -> Iterator[str]:
@@ -113,7 +124,7 @@ def _folding(design: Design) -> Iterator[str]:
     if band[1] - band[0] > spec.output_rate:
         yield (
             "The band is wider than the output's rate, so it aliases onto itself: narrow --band, "
-            f"or give --decimate {_most_decimation(spec, spec.fs / (band[1] - band[0]))}."
+            f"or give {_way_to_rate(spec, band[1] - band[0])}."
         )
     elif spec.gives_real:
         side = -1 if spec.sampled_sideband == "lower" else 1
@@ -150,11 +161,12 @@ def _detector_aliases(design: Design) -> Iterator[str]:
             "detector aliases that to below --lowpass: narrow --band, or lower --lowpass."
         )
     elif not spec.lowpass and 2 * width > spec.output_rate:
+        may_filter = spec.accepts(lowpass=spec.output_rate / 4)
         yield (
             f"Two tones in the band can beat at up to {format_frequency(width, spec.fs)}, which is "
             f"above half the output's rate. The {spec.output} output then holds a false line at "
-            "the beat's alias, at full strength: filter it with --lowpass, or give --decimate "
-            f"{_most_decimation(spec, spec.fs / (2 * width))}."
+            f"the beat's alias, at full strength: {'filter it with --lowpass, or ' * may_filter}"
+            f"give {_way_to_rate(spec, 2 * width)}."
         )
 
 

@@ -42,7 +42,11 @@ def _decimation(spec: Spec) -> dict[str, Any]:
     return flags if ratio > spec.decimate else {}
 
 
-def _changes(spec: Spec) -> Iterator[dict[str, Any]]:
+def _changes(plan: Plan) -> Iterator[dict[str, Any]]:
+    spec = plan.design.spec
+    if plan.clock_needed and not spec.clock:
+        # With no --clock, a core is pipelined for speed.
+        yield {"clock": max(plan.board_clock or 0, plan.clock_needed)}
     yield _decimation(spec)
     if has_goal(spec):
         yield {"rejection": math.ceil(spec.goal_db * 0.75)}
@@ -62,8 +66,9 @@ def _trial(spec: Spec, chip: Chip | None) -> Design:
     return design_quietly(unsearched(spec), chip)
 
 
-def _rivals(design: Design, chip: Chip | None) -> Iterator[tuple[dict[str, Any], Plan]]:
-    for flags in filter(None, _changes(design.spec)):
+def _rivals(plan: Plan, chip: Chip | None) -> Iterator[tuple[dict[str, Any], Plan]]:
+    design = plan.design
+    for flags in filter(None, _changes(plan)):
         with suppress(ValueError):
             made = _trial(replace(design.spec, **imported_taps(design), **flags), chip)
             yield flags, sketch(reduce(Design.then, own_stages(design), made), chip, hasty=True)
@@ -75,7 +80,7 @@ def ways_to_fit(plan: Plan, chip: Chip | None) -> str:
     was_thought_to_fit = bool(plan.estimate) and is_estimated_to_fit(plan, chip)
     fitting, smaller = [], []
     with step("Trying what would make it fit"):
-        for flags, rival in _rivals(plan.design, chip):
+        for flags, rival in _rivals(plan, chip):
             assert rival.estimate
             fits = is_estimated_to_fit(rival, chip)
             text = f"{typed_flags(flags)} gives {size_text(rival.estimate)}"

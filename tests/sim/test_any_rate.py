@@ -120,9 +120,9 @@ def test_run_aligns_the_output_and_gives_its_file_the_rate(tmp_path, rate):
 
 @pytest.mark.parametrize("rate", ["441.37", "1234.567", "0.00001", "333.3333333"])
 def test_a_ratio_past_the_limits_is_refused_with_rates_that_are_accepted(rate):
-    with pytest.raises(ValueError, match="the nearest are") as refusal:
+    with pytest.raises(ValueError, match="small factors are") as refusal:
         Spec(fs=1000, carrier=0 if float(rate) < 1000 else None, output_rate=rate)
-    for way in str(refusal.value).split("the nearest are ")[1].split(" or "):
+    for way in str(refusal.value).split("small factors are ")[1].split(" or "):
         flag, value = shlex.split(way)
         fields = {"carrier": 0} if float(rate) < 1000 else {}
         near = Spec(fs=1000, **fields, **{re.sub("-", "_", flag[2:]): float(value)})

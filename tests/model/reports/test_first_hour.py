@@ -53,6 +53,14 @@ def test_advice_for_a_core_that_does_not_fit_works_and_gives_the_size(cli):
     assert load_plan("small").estimate.logic == pytest.approx(int(cells), rel=0.1)
 
 
+def test_the_way_out_of_a_beat_suits_a_fractional_rate(cli):
+    flags = "--fs 64k --carrier 11k --band=-1.7k:1.7k --rejection 30 --output polar"
+    said = cli(f"design {flags} --output-rate 5k").err
+    assert "--lowpass" not in said
+    (way,) = re.findall(r"give (--output-rate \d+) in place", said)
+    assert "warning" not in cli(f"design {flags} {way}").err
+
+
 def test_advice_for_a_stored_core_does_not_need_the_file_of_its_taps(cli):
     Path("taps.csv").write_text("\n".join(map(str, designed(**rounded(43)).coefficients)))
     cli("generate --coeffs taps.csv --reload --arch parallel --input-bits 20 -o big")
