@@ -191,7 +191,7 @@ class Resampler(Filter):
         return group_delays(self.complex_taps, frequencies) / self.interpolate
 
     @cached_property
-    def group_delay(self) -> float:
+    def group_delay(self) -> float:  # type: ignore[override]
         if self.is_minimum_phase and self.tap_band:
             return round(float(self.delay_at(np.mean(self.tap_band, keepdims=True))[0]), 3)
         return (len(self.coefficients) - 1) / 2 / self.interpolate
