@@ -17,6 +17,7 @@ BANDPASS = SMALL | {"filter": "bandpass"}
 QUICK = {
     "packets": SEVEN | {"arch": "parallel", "input_bits": 6, "reset": "low", "packets": "align"},
     "polar": SEVEN | {"output": "polar", "phase_bits": 5, "input_bits": 6, "backpressure": False},
+    "ram": SMALL | {"arch": "serial", "input_bits": 4, "reload": True},
 }
 WIDE = {
     "serial": SMALL | {"arch": "serial", "reload": True, "reset": "low", "packets": "align"},
@@ -73,7 +74,9 @@ def test_it_analyses_synthesises_and_equals_the_model(tmp_path, fields):
         assert done.returncode == 0
         assert re.fullmatch(r"PASS: .*\n", done.stdout + done.stderr)
     done = ghdl(tmp_path, "--synth", "--std=08", "hilbert")
-    assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+    assert done.returncode == 0, done.stderr
+    # That attribute is for Quartus, and GHDL says that it ignores it.
+    assert set(re.findall(r"warning.*", done.stderr)) <= {'warning: unhandled attribute "ramstyle"'}
     assert verify(tmp_path, sim="ghdl").failures == []
 
 
