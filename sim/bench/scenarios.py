@@ -221,6 +221,9 @@ class _Maker:
         if self.framing.is_in_blocks and self.design.spec.backpressure:
             # Those end before a block comes out, so no reset would meet a stalled output.
             cut += [self.until(self.answered, stalls=1.0) for _ in range(2)]
+        if self.framing.is_in_blocks:
+            # This reset comes on the one clock in which a full block starts its transform.
+            cut.append(self.noisy(self.framing.block, drained=False))
         # A sample that comes at once hides some faults, and a pause hides others.
         pauses = (0,) if self.framing.is_in_blocks else (0, self.idle)
         phases = [*self._phases(self.period, len(pauses) * (self.answered + self.period)), 0]

@@ -18,6 +18,7 @@ slow = pytest.mark.regress
         (INTERPOLATOR, "tap_address"),
         (DFT, "tick2"),
         (DFT | {"block": 16}, "stalled"),
+        (DFT | {"block": 16}, "block_starts"),
         pytest.param(INTERPOLATOR, "step", marks=slow),
         pytest.param(MASKED | {"arch": "serial"}, "step", marks=slow),
         pytest.param(DFT | {"block": 64}, "angle", marks=slow),
