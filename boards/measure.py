@@ -96,7 +96,7 @@ class Report:
                 spread = f"median of {len(seeds)} seeds, {min(seeds)} to {max(seeds)}"
             note = f"; {self.fmax_note}" if self.fmax_note else ""
             rows.append(("Fmax", f"{self.fmax_mhz} MHz ({spread}){note}"))
-            margin = f", {self.margin:.3g} times --fs" if self.margin else ""
+            margin = f", {float(f'{self.margin:.3g}'):.9g} times --fs" if self.margin else ""
             rows.append(("Throughput", f"{self.msps:g} million input samples per second{margin}"))
         if path := self.critical_path:
             delays = f"{path['logic_ns']} ns of logic, {path['routing_ns']} ns of routing"

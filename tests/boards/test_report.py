@@ -1,6 +1,7 @@
 import json
 import logging
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,7 @@ def test_the_main_job(cli, caplog):
         min(result.fmax_seeds_mhz) <= result.fmax_mhz == result.msps <= max(result.fmax_seeds_mhz)
     )
     assert result.margin == pytest.approx(result.fmax_mhz / 12, abs=0.01)
+    assert ", 2630 times --fs" in dict(replace(result, margin=2631.25).rows())["Throughput"]
     path = result.critical_path
     assert 1000 / (path["logic_ns"] + path["routing_ns"]) == pytest.approx(result.fmax_mhz, rel=0.1)
     assert result.tone["image_db"] >= 40
